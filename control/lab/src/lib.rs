@@ -1,0 +1,1 @@
+//! A whole fabric in network namespaces on one machine.

@@ -1,0 +1,1 @@
+//! Plans SoftRing's waiting loops.

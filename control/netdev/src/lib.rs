@@ -1,0 +1,1 @@
+//! Linux network plumbing: namespaces, interfaces, queues and packet sockets.

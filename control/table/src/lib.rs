@@ -1,0 +1,1 @@
+//! One logical table over a shadow and a main table, after Hermes.

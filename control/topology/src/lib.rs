@@ -1,0 +1,1 @@
+//! The network graph, its readers and its generators.
