@@ -1,1 +1,55 @@
-//! The data planes that an agent can drive.
+//! The switches that an agent can drive, behind one trait.
+//!
+//! A [`Target`] holds physical tables, loops and counters, and moves packets. It knows nothing of
+//! logical rules, timeouts or P4Runtime clients. Every target runs the pipeline of
+//! `docs/data-plane.md`, and leaves nothing behind when it is dropped.
+
+mod config;
+mod error;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use ringway_flow::Usage;
+use ringway_flow::fabric::{Counter, PacketOut};
+use ringway_table::{RuleId, Write};
+
+pub use config::{Config, Fabric, PacketSink};
+pub use error::{Error, WriteError};
+
+/// One switch's data plane. Calls may block briefly.
+pub trait Target: Send {
+    /// Its name on the command line.
+    fn name(&self) -> &'static str;
+
+    /// Whether packets see all of one [`Target::write`] or none of it.
+    fn is_atomic(&self) -> bool;
+
+    /// The most entries that each table's shadow part holds, on top of [`Config::capacity`].
+    fn shadow_capacity(&self) -> usize;
+
+    /// Makes the writes in order, and returns once packets see them.
+    fn write(&mut self, writes: &[Write]) -> Result<(), WriteError>;
+
+    /// Does background work, and says how soon it wants to be called again. It is also to be called
+    /// after each write.
+    fn maintain(&mut self) -> Result<Option<Duration>, Error>;
+
+    /// The traffic of each of these rules, over all the entries that it has had.
+    fn usage(&mut self, rules: &[RuleId]) -> Result<Vec<Usage>, Error>;
+
+    /// Replaces the port roles, loops and miss policy. What is unchanged is not disturbed.
+    fn set_fabric(&mut self, fabric: &Fabric) -> Result<(), Error>;
+
+    /// Every counter, in the order of [`Counter::ALL`].
+    fn counters(&mut self) -> Result<Vec<(Counter, u64)>, Error>;
+
+    /// The way to send packets, which never waits for a write.
+    fn outlet(&self) -> Arc<dyn Outlet>;
+}
+
+/// Sends a controller's packets.
+pub trait Outlet: Send + Sync {
+    /// Sends a frame, escaped if its port is a fabric port and it is MPLS. A failure is also counted.
+    fn send(&self, packet: &PacketOut) -> Result<(), Error>;
+}

@@ -1,0 +1,49 @@
+//! What a target is opened with, and told besides rules.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use ringway_flow::Port;
+use ringway_flow::fabric::{FabricPort, LoopHop, MissPolicy, PacketIn};
+use ringway_table::Overlap;
+
+/// Takes the packets that are for the controller, on a thread of the target's. It must not block.
+pub type PacketSink = Arc<dyn Fn(PacketIn) + Send + Sync>;
+
+/// What every target needs to know.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// Each port's interface, in the caller's network namespace.
+    pub ports: BTreeMap<Port, String>,
+    /// The most main-table entries, over all tables.
+    pub capacity: usize,
+    /// Whether a shadow hit is final.
+    pub overlap: Overlap,
+    /// Where packets for the controller go.
+    pub sink: PacketSink,
+}
+
+impl Config {
+    /// A configuration with the default overlap mode.
+    pub fn new(ports: BTreeMap<Port, String>, capacity: usize, sink: PacketSink) -> Self {
+        Self { ports, capacity, overlap: Overlap::default(), sink }
+    }
+}
+
+/// A switch's part in its fabric. The default is a switch on its own, which drops its misses.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Fabric {
+    /// The ports that lead to other switches.
+    pub ports: Vec<FabricPort>,
+    /// The passes of loops through this switch, at most [`Fabric::MAX_HOPS`].
+    pub hops: Vec<LoopHop>,
+    /// What to do with a packet that no rule matches.
+    pub miss: MissPolicy,
+}
+
+impl Fabric {
+    /// The most passes of loops through one switch.
+    pub const MAX_HOPS: usize = 4096;
+}
