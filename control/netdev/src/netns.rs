@@ -77,6 +77,19 @@ impl Netns {
         self.id
     }
 
+    /// A number that, unlike the [`NetnsId`], is not given out again until the machine restarts.
+    #[expect(unsafe_code)]
+    pub fn cookie(&self) -> Result<u64> {
+        const SO_NETNS_COOKIE: libc::c_int = 71;
+        let netlink = self.netlink()?;
+        let (mut cookie, mut length) = (0u64, size_of::<u64>() as libc::socklen_t);
+        let (fd, value) = (netlink.as_fd().as_raw_fd(), (&raw mut cookie).cast());
+        // SAFETY: the pointer and the length are those of `cookie`.
+        let status =
+            unsafe { libc::getsockopt(fd, libc::SOL_SOCKET, SO_NETNS_COOKIE, value, &mut length) };
+        nix::Error::result(status).map(|_| cookie).doing("identify a network namespace")
+    }
+
     /// Calls `work` on a thread in the namespace. The sockets, threads and processes that it
     /// makes stay there.
     pub fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T> {
