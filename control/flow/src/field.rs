@@ -28,6 +28,9 @@ pub mod ip_proto {
     pub const SCTP: u8 = 132;
 }
 
+/// The bit of [`Field::VlanVid`] that says that there is a tag.
+pub const VLAN_PRESENT: u16 = 0x1000;
+
 /// How a field's value is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {

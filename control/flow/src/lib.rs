@@ -7,13 +7,16 @@
 mod action;
 pub mod fabric;
 mod field;
+mod frame;
 mod header;
 mod matching;
 mod rule;
+pub mod text;
 mod value;
 
 pub use action::{Actions, Edits, Fate, Outputs, VlanType};
-pub use field::{Field, Format, Prerequisite, ether_type, ip_proto};
+pub use field::{Field, Format, Prerequisite, VLAN_PRESENT, ether_type, ip_proto};
+pub use frame::{Parsed, Piece};
 pub use header::Header;
 pub use matching::{Match, MatchError, PortRange};
 pub use rule::{Rule, RuleKey, Usage};

@@ -1,0 +1,290 @@
+//! Reads an action list, and brings it to the normal form of [`Actions`].
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use super::error::{Faults, Quoted, Result, SyntaxError, fault};
+use super::tokens::{Token, Tokens, lower};
+use super::values::{self, number, short};
+use super::{matches, names};
+use crate::{Actions, Edits, Fate, Field, Mac, Match, Outputs, Port, TableId, ValueError};
+use crate::{VLAN_PRESENT, VlanType, ip_proto};
+
+/// The `mod_` action of each field that can be set. Those for IPv6 are an extension.
+const SETTERS: &[(&str, Field)] = &[
+    ("mod_dl_src", Field::EthSrc),
+    ("mod_dl_dst", Field::EthDst),
+    ("mod_nw_src", Field::Ipv4Src),
+    ("mod_nw_dst", Field::Ipv4Dst),
+    ("mod_ipv6_src", Field::Ipv6Src),
+    ("mod_ipv6_dst", Field::Ipv6Dst),
+    ("mod_tp_src", Field::TpSrc),
+    ("mod_tp_dst", Field::TpDst),
+];
+
+const OTHERS: &[&str] = &[
+    "output",
+    "drop",
+    "controller",
+    "in_port",
+    "goto_table",
+    "dec_ttl",
+    "push_vlan",
+    "pop_vlan",
+    "strip_vlan",
+    "mod_vlan_vid",
+    "set_field",
+];
+
+/// Open vSwitch's actions that look like misspellings of ours.
+const FOREIGN: &[&str] =
+    &["mod_vlan_pcp", "mod_nw_tos", "mod_nw_ttl", "mod_nw_ecn", "push_mpls", "pop_mpls", "group"];
+
+#[derive(Clone, Copy)]
+enum Step {
+    Drop,
+    Send(Destination),
+    Goto(TableId),
+    Edit(Edit),
+}
+
+#[derive(Clone, Copy)]
+enum Destination {
+    Port(Port),
+    InPort,
+    Controller,
+}
+
+#[derive(Clone, Copy)]
+enum Edit {
+    PopVlan,
+    PushVlan(VlanType),
+    DecTtl,
+    Set(Field, u128),
+}
+
+/// Reads `text`. If the rule's match is known, `set_field` is checked against it.
+pub(super) fn parse(text: &str, matches: Option<&Match>) -> Result<Actions> {
+    let (mut list, mut faults) = (List::default(), Faults::default());
+    for token in Tokens(text) {
+        faults.note(step(token, matches).and_then(|step| list.add(step, token.name)));
+        if faults.is_full() {
+            break;
+        }
+    }
+    faults.or(list)?.finish()
+}
+
+fn step(token: Token<'_>, matches: Option<&Match>) -> Result<Step> {
+    let send = |destination| token.bare().map(|()| Step::Send(destination));
+    let edit = |edit| token.bare().map(|()| Step::Edit(edit));
+    match &*lower(token.name) {
+        "output" => token.read(destination).map(Step::Send),
+        "drop" => token.bare().map(|()| Step::Drop),
+        "in_port" => send(Destination::InPort),
+        "controller" => controller(token).map(|()| Step::Send(Destination::Controller)),
+        "goto_table" => token.read(|text| Ok(Step::Goto(TableId::policy(number(text, 255)?)?))),
+        "dec_ttl" => edit(Edit::DecTtl),
+        "pop_vlan" | "strip_vlan" => edit(Edit::PopVlan),
+        "push_vlan" => token.read(|text| match VlanType::new(short(text)?) {
+            Some(kind) => Ok(Step::Edit(Edit::PushVlan(kind))),
+            None => Err(fault!("{} is neither 0x8100 nor 0x88a8", Quoted(text))),
+        }),
+        "mod_vlan_vid" | "set_vlan_vid" => {
+            token.read(|text| Ok(Step::Edit(Edit::Set(Field::VlanVid, number(text, 4095)?.into()))))
+        }
+        "set_field" => token.read(|text| set_field(text, matches)).map(Step::Edit),
+        name if name.starts_with(|first: char| first.is_ascii_digit()) => {
+            send(Destination::Port(values::port(name)?))
+        }
+        name => match SETTERS.iter().find(|setter| setter.0 == name) {
+            Some(&(_, field)) => {
+                token.read(|text| Ok(Step::Edit(Edit::Set(field, values::exact(field, text)?))))
+            }
+            None => Err(refusal(name, token.name)),
+        },
+    }
+}
+
+fn refusal(name: &str, written: &str) -> SyntaxError {
+    let instead = match name {
+        "resubmit" => "goto_table",
+        "load" => "set_field",
+        _ if FOREIGN.contains(&name) => return SyntaxError::unsupported("action", written),
+        _ => {
+            let known = OTHERS.iter().copied().chain(SETTERS.iter().map(|setter| setter.0));
+            return SyntaxError::unknown("action", written, known);
+        }
+    };
+    fault!(
+        "action {written:?} is not supported; where it stands for {instead}, write that, or dump \
+         with -O OpenFlow13"
+    )
+}
+
+fn destination(text: &str) -> Result<Destination> {
+    match &*lower(text) {
+        "in_port" | "65528" => Ok(Destination::InPort),
+        "controller" | "65533" => Ok(Destination::Controller),
+        _ => values::port(text).map(Destination::Port),
+    }
+}
+
+/// The length is checked and ignored: like Open vSwitch, a switch sends the whole packet.
+fn controller(token: Token<'_>) -> Result<()> {
+    Tokens(token.value.unwrap_or("")).try_for_each(|option| match option.value {
+        None => short(option.name).map(drop).map_err(|error| error.within(token.name)),
+        Some(_) if option.name.eq_ignore_ascii_case("max_len") => option.read(short).map(drop),
+        Some(_) => Err(SyntaxError::unsupported("controller option", option.name)),
+    })
+}
+
+fn set_field(text: &str, matches: Option<&Match>) -> Result<Edit> {
+    let Some((value, written)) = text.split_once("->") else {
+        return Err(fault!("{} is not of the form VALUE->FIELD", Quoted(text)));
+    };
+    let written = written.trim_ascii();
+    let name = &*lower(written);
+    let settable = |field| SETTERS.iter().any(|setter| setter.1 == field);
+    let field = match names::field(name) {
+        Some(field) if name == "vlan_vid" => {
+            let vid = matches::vlan_vid(value, "mod_vlan_vid:")?.checked_sub(VLAN_PRESENT);
+            let vid = vid.ok_or_else(|| fault!("vlan_vid 0 means no tag; write pop_vlan"))?;
+            return Ok(Edit::Set(field, vid.into()));
+        }
+        Some(field) if settable(field) => field,
+        None if !names::is_foreign_field(name) => {
+            let known = names::fields().filter(|known| settable(known.1));
+            return Err(SyntaxError::unknown("field", written, known.map(|known| known.0)));
+        }
+        _ => return Err(SyntaxError::unsupported("setting", written)),
+    };
+    if let Some(needed) = matches.and_then(|matches| missing_prerequisite(matches, name, field)) {
+        return Err(fault!("{written} needs the rule to match {needed}"));
+    }
+    match values::masked(field, value)? {
+        (value, mask) if mask == field.full_mask() => Ok(Edit::Set(field, value)),
+        _ => Err(fault!("setting part of {written} is not supported; leave out the mask")),
+    }
+}
+
+fn missing_prerequisite<'a>(matches: &Match, name: &'a str, field: Field) -> Option<&'a str> {
+    let (protocol, number) = match name.split_once('_') {
+        Some((protocol @ "tcp", _)) => (protocol, ip_proto::TCP),
+        Some((protocol @ "udp", _)) => (protocol, ip_proto::UDP),
+        Some((protocol @ "sctp", _)) => (protocol, ip_proto::SCTP),
+        _ => return (!matches.has(field)).then(|| field.prerequisite().shorthands()),
+    };
+    (matches.get(Field::IpProto).map(|(value, _)| value) != Some(number.into())).then_some(protocol)
+}
+
+/// The actions read so far.
+#[derive(Default)]
+struct List<'a> {
+    edits: Edits,
+    ports: Vec<Port>,
+    controller: bool,
+    /// A fate that goes with no other, and its name.
+    sole: Option<(Fate, &'a str)>,
+    previous: Option<&'a str>,
+    /// The first edit that followed an output. It shows only if more outputs follow.
+    late_edit: Option<&'a str>,
+}
+
+impl<'a> List<'a> {
+    fn add(&mut self, step: Step, name: &'a str) -> Result<()> {
+        let sent = self.controller || !self.ports.is_empty() || self.sole.is_some();
+        match (self.sole, step, self.previous.replace(name)) {
+            (Some((Fate::Drop, _)), ..) | (_, Step::Drop, Some(_)) => {
+                Err(fault!("drop must be the only action"))
+            }
+            (Some((Fate::Goto(_), _)), ..) => {
+                Err(fault!("goto_table must be the last action, but {name} follows it"))
+            }
+            (_, Step::Edit(_), _) if sent => {
+                self.late_edit.get_or_insert(name);
+                Ok(())
+            }
+            (_, Step::Edit(edit), _) => edit.add_to(&mut self.edits, name),
+            (Some((_, other)), ..) => Err(alone(other)),
+            (_, Step::Drop, _) => self.end_with(Fate::Drop, "drop", sent),
+            (_, Step::Goto(table), _) => self.end_with(Fate::Goto(table), "goto_table", sent),
+            (_, Step::Send(destination), _) => self.send(destination, sent),
+        }
+    }
+
+    fn end_with(&mut self, fate: Fate, name: &'static str, sent: bool) -> Result<()> {
+        self.sole = Some((fate, name));
+        if sent { Err(alone(name)) } else { Ok(()) }
+    }
+
+    fn send(&mut self, destination: Destination, sent: bool) -> Result<()> {
+        if let Some(edit) = self.late_edit {
+            return Err(fault!(
+                "{edit} between two outputs is not supported; every copy gets the same edits"
+            ));
+        }
+        match destination {
+            Destination::InPort => return self.end_with(Fate::InPort, "in_port", sent),
+            Destination::Controller if self.controller => {
+                return Err(fault!("a rule can output to the controller only once"));
+            }
+            Destination::Controller => self.controller = true,
+            Destination::Port(_) if self.ports.len() == Outputs::MAX_PORTS => {
+                return Err(ValueError::TooManyOutputs.into());
+            }
+            Destination::Port(port) => self.ports.push(port),
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Result<Actions> {
+        let fate = match self.sole {
+            Some((fate, _)) => fate,
+            None => Fate::outputs(&self.ports, self.controller)?,
+        };
+        Ok(Actions { edits: self.edits, fate })
+    }
+}
+
+fn alone(name: &str) -> SyntaxError {
+    fault!("{name} together with another output is not supported; see docs/flows.md")
+}
+
+impl Edit {
+    /// Edits of different headers commute, and a later value replaces an earlier one. That leaves
+    /// the order of the VLAN edits, and repeats, to check.
+    fn add_to(self, edits: &mut Edits, name: &str) -> Result<()> {
+        let tagged = edits.push_vlan.is_some() || edits.vlan_vid.is_some();
+        match self {
+            Self::PopVlan if !tagged && !edits.pop_vlan => edits.pop_vlan = true,
+            Self::PushVlan(kind) if !tagged => edits.push_vlan = Some(kind),
+            Self::PopVlan | Self::PushVlan(_) => {
+                return Err(fault!(
+                    "{name} is not supported at this place; a rule can pop one VLAN tag, then \
+                     push one, then set its id"
+                ));
+            }
+            Self::DecTtl if edits.dec_ttl => {
+                return Err(fault!("{name} twice in one rule is not supported"));
+            }
+            Self::DecTtl => edits.dec_ttl = true,
+            Self::Set(field, value) => set(edits, field, value),
+        }
+        Ok(())
+    }
+}
+
+fn set(edits: &mut Edits, field: Field, value: u128) {
+    match field {
+        Field::VlanVid => edits.vlan_vid = Some(value as u16),
+        Field::EthSrc => edits.eth_src = Some(Mac::from_bits(value as u64)),
+        Field::EthDst => edits.eth_dst = Some(Mac::from_bits(value as u64)),
+        Field::Ipv4Src => edits.ipv4_src = Some(Ipv4Addr::from_bits(value as u32)),
+        Field::Ipv4Dst => edits.ipv4_dst = Some(Ipv4Addr::from_bits(value as u32)),
+        Field::Ipv6Src => edits.ipv6_src = Some(Ipv6Addr::from_bits(value)),
+        Field::Ipv6Dst => edits.ipv6_dst = Some(Ipv6Addr::from_bits(value)),
+        Field::TpSrc => edits.tp_src = Some(value as u16),
+        Field::TpDst => edits.tp_dst = Some(value as u16),
+        _ => unreachable!("{field:?} is not among the setters"),
+    }
+}

@@ -1,0 +1,76 @@
+//! Reads a whole rule file.
+
+use ringway_input::Source;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use super::classbench;
+use super::error::{Errors, Result};
+use super::line::{self, Form};
+use super::tokens::strip_word;
+use crate::{Actions, Rule, RuleKey};
+
+/// Reads a flow file, a dump or a ClassBench file: its rules in order, each with its line.
+///
+/// No two have the same key, since a later line replaces an earlier one. `classbench_action` is
+/// what the rules of a ClassBench file do. Such a file needs it, and other files ignore it.
+pub fn read_rules(
+    source: &Source,
+    classbench_action: Option<Actions>,
+) -> Result<Vec<(usize, Rule)>, Errors> {
+    read(source, Form::Rule, classbench_action)
+}
+
+/// Reads the same files as [`read_rules`], for the keys alone. Actions may be left out.
+pub fn read_keys(source: &Source) -> Result<Vec<(usize, RuleKey)>, Errors> {
+    let rules = read(source, Form::Key, Some(Actions::default()))?;
+    Ok(rules.into_iter().map(|(line, rule)| (line, rule.key)).collect())
+}
+
+fn read(
+    source: &Source,
+    form: Form,
+    classbench_action: Option<Actions>,
+) -> Result<Vec<(usize, Rule)>, Errors> {
+    if source.text().contains('\0') {
+        return Err(source.error("this is not a text file").into());
+    }
+    let mut lines = lines(source).peekable();
+    if lines.peek().is_some_and(|(_, text)| text.starts_with('@')) {
+        let actions = classbench_action.ok_or_else(|| {
+            source.error("a ClassBench file has no actions; say what its rules do with --action")
+        })?;
+        return classbench::read(source, lines, actions);
+    }
+    let (mut rules, mut errors) = (Vec::new(), Errors::default());
+    for (number, text) in lines {
+        match line::parse(text, form) {
+            Ok(rule) => rules.push((number, rule)),
+            Err(error) => errors.note(source, number, error),
+        }
+        if errors.is_full() {
+            break;
+        }
+    }
+    errors.or(rules).map(without_replaced)
+}
+
+/// The lines that should hold rules, without what a spreadsheet or a dump puts around them.
+fn lines(source: &Source) -> impl Iterator<Item = (usize, &str)> {
+    let bare = source.lines().map(|(number, text)| {
+        let text = text.trim_matches([',', ';', ' ', '\t']);
+        let quoted = text.strip_prefix('"').and_then(|text| text.strip_suffix('"'));
+        (number, quoted.map_or(text, str::trim))
+    });
+    bare.filter(|(_, text)| {
+        let heads = |reply| strip_word(text, reply).is_some_and(|rest| !rest.contains("actions"));
+        !text.is_empty() && !heads("NXST_FLOW") && !heads("OFPST_FLOW")
+    })
+}
+
+fn without_replaced(mut rules: Vec<(usize, Rule)>) -> Vec<(usize, Rule)> {
+    let mut seen = FxHashSet::with_capacity_and_hasher(rules.len(), FxBuildHasher);
+    let mut is_last: Vec<bool> =
+        rules.iter().rev().map(|(_, rule)| seen.insert(&rule.key)).collect();
+    rules.retain(|_| is_last.pop() == Some(true));
+    rules
+}

@@ -1,0 +1,83 @@
+//! Reads a policy: a folder of `SWITCH.flows`.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use ringway_input::{Error, Source, suggestion};
+
+use super::{Errors, read_rules};
+use crate::Rule;
+
+/// Reads the rules of each of `switches` that has a file in `folder`, with their lines.
+///
+/// A flow file for any other switch is an error. Files of other kinds are passed over.
+pub fn read_policy(
+    folder: &Path,
+    switches: &[&str],
+) -> Result<BTreeMap<String, Vec<(usize, Rule)>>, Errors> {
+    let paths = list(folder).map_err(|error| {
+        about(folder, format!("{error}; a policy is a folder of SWITCH.flows files"))
+    })?;
+    let files: Vec<_> = paths.iter().filter_map(|path| Some((path, stem(path)?))).collect();
+    if files.is_empty() && !paths.is_empty() {
+        return Err(about(folder, "no file in this folder is named SWITCH.flows".into()).into());
+    }
+    let (mut policy, mut errors) = (BTreeMap::new(), Errors::default());
+    for (path, stem) in files {
+        match read_file(path, &stem, switches) {
+            Ok((switch, _)) if policy.contains_key(switch) => {
+                errors.push(about(path, format!("switch {switch:?} has another file; join them")));
+            }
+            Ok((switch, rules)) => drop(policy.insert(switch.to_owned(), rules)),
+            Err(more) => errors.append(more),
+        }
+        if errors.is_full() {
+            break;
+        }
+    }
+    errors.or(policy)
+}
+
+fn about(path: &Path, cause: String) -> Error {
+    Error { file: path.display().to_string(), line: None, cause }
+}
+
+/// The folder's entries in order, without hidden ones such as the `._s1.flows` that macOS leaves.
+fn list(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for entry in folder.read_dir()? {
+        let entry = entry?;
+        if !entry.file_name().as_encoded_bytes().starts_with(b".") {
+            paths.push(entry.path());
+        }
+    }
+    paths.sort();
+    Ok(paths)
+}
+
+/// The switch that a file is named after. Notepad adds `.txt` unasked.
+fn stem(path: &Path) -> Option<String> {
+    let name = path.file_name()?.to_string_lossy();
+    let lower = name.to_ascii_lowercase();
+    let stem = lower.strip_suffix(".txt").unwrap_or(&lower).strip_suffix(".flows")?;
+    Some(name[..stem.len()].to_owned())
+}
+
+type Rules = Vec<(usize, Rule)>;
+
+fn read_file<'a>(
+    path: &Path,
+    stem: &str,
+    switches: &[&'a str],
+) -> Result<(&'a str, Rules), Errors> {
+    let known = || switches.iter().copied();
+    let alike: Vec<_> = known().filter(|name| name.to_lowercase() == stem.to_lowercase()).collect();
+    let switch = match (alike.iter().find(|&&name| name == stem), alike.as_slice()) {
+        (Some(switch), _) | (None, [switch]) => switch,
+        _ => {
+            let hint = suggestion(stem, known());
+            return Err(about(path, format!("there is no switch {stem:?}{hint}")).into());
+        }
+    };
+    Ok((switch, read_rules(&Source::read(path)?, None)?))
+}
