@@ -1,0 +1,92 @@
+//! What GraphML and GML share: nodes and edges with named attributes.
+
+use ringway_input::{Error, Source, suggestion};
+use rustc_hash::FxHashMap;
+
+use super::{quantity, quoted};
+use crate::draft::{Draft, End};
+use crate::{Coordinates, Switch, SwitchId, Wire};
+
+/// A node or an edge.
+pub(super) struct Element {
+    pub(super) line: usize,
+    /// Names and values. The first of each name counts.
+    pub(super) attributes: Vec<(String, String)>,
+}
+
+impl Element {
+    /// The value of the first of `names` that has one.
+    fn get(&self, names: &[&str]) -> Option<&str> {
+        names.iter().find_map(|name| {
+            let found = self.attributes.iter().find(|(key, _)| key.eq_ignore_ascii_case(name));
+            found.map(|(_, value)| value.trim()).filter(|value| !value.is_empty())
+        })
+    }
+
+    fn require(&self, what: &str, name: &str) -> Result<&str, String> {
+        self.get(&[name]).ok_or_else(|| format!("this {what} has no {name}"))
+    }
+
+    fn to_switch(&self) -> Result<(&str, Switch), String> {
+        let id = self.require("node", "id")?;
+        let degrees = |names| self.get(names).map(quantity::degrees).transpose();
+        let position = degrees(&["longitude", "lon"])?.zip(degrees(&["latitude", "lat"])?);
+        let switch = Switch {
+            name: self.get(&["label", "name"]).unwrap_or(id).into(),
+            coordinates: position.map(|(longitude, latitude)| Coordinates { longitude, latitude }),
+            ..Switch::default()
+        };
+        Ok((id, switch))
+    }
+
+    /// Tools use these attributes freely, so a value that is no quantity is passed over.
+    fn to_wire(&self) -> Wire {
+        let latency = self.get(&["latency", "delay"]).and_then(|text| quantity::latency(text).ok());
+        let bits = self.get(&["LinkSpeedRaw"]).and_then(quantity::number);
+        Wire { latency, mbps: bits.map(|bits| bits / 1e6).filter(|&mbps| mbps > 0.0) }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Graph {
+    pub(super) nodes: Vec<Element>,
+    /// Each edge, and whether it is directed.
+    pub(super) edges: Vec<(Element, bool)>,
+}
+
+impl Graph {
+    pub(super) fn into_draft(self, source: &Source) -> Result<Draft<'_>, Error> {
+        let mut draft = Draft::new(source);
+        let mut ids = FxHashMap::default();
+        for node in &self.nodes {
+            let (id, switch) = node.to_switch().map_err(|why| source.error_at(node.line, why))?;
+            if let Some(first) = ids.insert(id, draft.add_switch(switch, Some(node.line))?) {
+                let (id, first) = (quoted(id), self.nodes[first.index()].line);
+                let cause = format!("the node id {id} is used twice, first on line {first}");
+                return Err(source.error_at(node.line, cause));
+            }
+        }
+        for (edge, directed) in &self.edges {
+            let end = |name| match self.resolve(&ids, edge, name) {
+                Ok(switch) => Ok(End::any_port(switch, Some(edge.line))),
+                Err(cause) => Err(source.error_at(edge.line, cause)),
+            };
+            let add = if *directed { Draft::add_arc } else { Draft::add_link };
+            add(&mut draft, [end("source")?, end("target")?], edge.to_wire())?;
+        }
+        Ok(draft)
+    }
+
+    fn resolve(
+        &self,
+        ids: &FxHashMap<&str, SwitchId>,
+        edge: &Element,
+        end: &str,
+    ) -> Result<SwitchId, String> {
+        let id = edge.require("edge", end)?;
+        ids.get(id).copied().ok_or_else(|| {
+            let hint = suggestion(id, self.nodes.iter().filter_map(|node| node.get(&["id"])));
+            format!("this edge's {end} {} is not the id of a node{hint}", quoted(id))
+        })
+    }
+}
