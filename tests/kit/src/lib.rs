@@ -1,1 +1,42 @@
 //! What the tests and benchmarks share.
+//!
+//! [`frames`] builds packets, [`random`] makes seeded rules and traffic, and [`oracle`] says what
+//! a switch must do with them. The oracle is slow and plain, and is itself checked against Open
+//! vSwitch. Like tests, everything here panics on a mistake.
+
+mod checksum;
+pub mod frames;
+mod gates;
+pub mod oracle;
+pub mod random;
+
+use ringway_flow::{Port, Rule, text};
+use ringway_input::Source;
+
+pub use gates::{
+    find_program, require_bmv2, require_p4c, require_programs, require_root, shared_data, skip,
+};
+
+/// The port with this number.
+pub fn port(number: u16) -> Port {
+    Port::new(number.into()).expect("a port number")
+}
+
+/// The rules of a flow file's text. Those of a ClassBench set output to port 2.
+pub fn rules(text: &str) -> Vec<Rule> {
+    let action = ringway_flow::Fate::output(port(2)).into();
+    let read = text::read_rules(&Source::decode("rules", text.as_bytes()), Some(action));
+    read.unwrap_or_else(|errors| panic!("{errors}")).into_iter().map(|(_, rule)| rule).collect()
+}
+
+/// The name and text of each set in `../shared/data/classbench`. If that is missing there are
+/// none, and the test is said to be skipped.
+pub fn classbench_sets() -> Vec<(String, String)> {
+    let entries = shared_data("classbench").into_iter().flat_map(|sets| sets.read_dir().unwrap());
+    let read = |entry: std::fs::DirEntry| {
+        (entry.file_name().into_string().unwrap(), std::fs::read_to_string(entry.path()).unwrap())
+    };
+    let mut sets: Vec<_> = entries.map(Result::unwrap).map(read).collect();
+    sets.sort();
+    sets
+}
