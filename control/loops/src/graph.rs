@@ -92,17 +92,15 @@ impl Graph {
         head.iter().chain(tail).copied()
     }
 
-    /// The switches that `start` reaches and that are not yet `seen`, nearest first, each with its
+    /// The switches that `starts` reach and that are not yet `seen`, nearest first, each with its
     /// distance. They are marked as seen.
     pub(crate) fn breadth_first(
         &self,
-        start: SwitchId,
+        starts: impl IntoIterator<Item = SwitchId>,
         seen: &mut PerSwitch<bool>,
     ) -> Vec<(SwitchId, usize)> {
-        let mut found = Vec::new();
-        if !std::mem::replace(&mut seen[start], true) {
-            found.push((start, 0));
-        }
+        let unseen = starts.into_iter().filter(|&start| !std::mem::replace(&mut seen[start], true));
+        let mut found: Vec<_> = unseen.map(|start| (start, 0)).collect();
         let mut done = 0;
         while let Some(&(switch, distance)) = found.get(done) {
             done += 1;

@@ -12,6 +12,7 @@ mod paper;
 mod parallel;
 mod plan;
 mod search;
+mod svg;
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng as Rng;
@@ -22,6 +23,7 @@ use graph::{Graph, PerSwitch};
 pub use options::{MAX_HOPS, Options, OptionsError, Planner};
 pub use plan::{Entrance, Hop, Loop, Plan};
 use search::{Cycles, Paths};
+pub use svg::svg;
 
 /// Plans loops for `topology`. Lengths that fail [`Options::check`] are brought into range.
 pub fn plan(topology: &Topology, options: &Options) -> Plan {

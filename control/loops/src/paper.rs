@@ -51,7 +51,7 @@ impl<'a> Seeker<'a> {
 
     fn loops(&mut self, block: &[SwitchId], root: SwitchId) -> Vec<Route> {
         block.iter().for_each(|&member| self.barred[member] = false);
-        for (member, distance) in self.graph.breadth_first(root, &mut self.barred) {
+        for (member, distance) in self.graph.breadth_first([root], &mut self.barred) {
             self.to_root[member] = distance;
             self.barred[member] = false;
         }

@@ -15,7 +15,7 @@ const ROUNDS: usize = 4;
 const SWITCHES_PER_REGION: usize = 4096;
 /// The effort, in links examined, for each wanted switch and for the whole network.
 const WORK_PER_SWITCH: usize = 40_000;
-const MAX_WORK: usize = 40_000_000;
+const MAX_WORK: usize = 80_000_000;
 
 pub(super) fn improve<F: Finder>(
     graph: &Graph,
@@ -52,7 +52,7 @@ fn split(graph: &Graph, mut routes: Vec<Route>, count: usize, rng: &mut Rng) -> 
     let mut seen = PerSwitch::new(graph, |_| false);
     let mut rank = PerSwitch::new(graph, |_| 0);
     let starts = routes.choose(rng).map(|route| route[0]).into_iter().chain(graph.switches());
-    let order = starts.flat_map(|start| graph.breadth_first(start, &mut seen));
+    let order = starts.flat_map(|start| graph.breadth_first([start], &mut seen));
     for (place, (switch, _)) in order.enumerate() {
         rank[switch] = place;
     }
