@@ -1,0 +1,17 @@
+//! What Ringway's own client says beyond the specification. No other client needs any of it.
+
+/// The update type of [`Update::Put`](crate::Update::Put), far from the standard's numbers.
+pub(crate) const PUT: i32 = 0x5201;
+
+/// The update type of [`Update::Discard`](crate::Update::Discard).
+pub(crate) const DISCARD: i32 = 0x5202;
+
+/// The header of a write that also removes each policy rule that it does not put.
+pub(crate) const REPLACE: &str = "ringway-replace";
+
+/// The header of a write that wants to hear of its failed updates only. Also the error space of
+/// the answer, in which an error's code is the index of its update.
+pub(crate) const FAILURES_ONLY: &str = "ringway-failures-only";
+
+/// The type of the empty role config that asks for no packets and no idle notifications.
+pub(crate) const NO_EVENTS: &str = "ringway.v1.NoEvents";
