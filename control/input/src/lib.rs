@@ -63,6 +63,11 @@ impl Source {
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
+        if text.contains(ESCAPE) {
+            text = without_colours(&text);
+        }
+        // DOS tools end a file with Ctrl-Z.
+        text.truncate(text.trim_end_matches('\u{1a}').len());
         // Files joined with `cat` have marks in the middle, and pasted text has no-break spaces.
         if !text.is_ascii() {
             text = text.replace('\u{feff}', "").replace('\u{a0}', " ");
@@ -95,6 +100,20 @@ impl Source {
     pub fn error_at(&self, line: usize, cause: impl fmt::Display) -> Error {
         Error { line: Some(line), ..self.error(cause) }
     }
+}
+
+/// Starts a terminal's control sequence.
+const ESCAPE: &str = "\u{1b}[";
+
+/// Takes out the colour codes that are in output captured from a terminal.
+fn without_colours(text: &str) -> String {
+    let mut pieces = text.split(ESCAPE);
+    let first = pieces.next().unwrap_or("");
+    let plain = pieces.map(|piece| {
+        let rest = piece.trim_start_matches(|letter| matches!(letter, '0'..='9' | ';'));
+        rest.strip_prefix(['m', 'K']).unwrap_or(piece)
+    });
+    [first].into_iter().chain(plain).collect()
 }
 
 fn read_bytes(path: &Path) -> std::io::Result<Vec<u8>> {
@@ -144,7 +163,8 @@ mod tests {
         };
         for bytes in [
             "\u{feff}zürich\u{a0}a\r\n\u{feff}b\r\n".into(),
-            "zürich a\rb\r".into(),
+            "zürich a\rb\r\u{1a}".into(),
+            "\u{1b}[1;32m\u{1b}[Kzürich\u{1b}[m a\nb\n".into(),
             b"z\xfcrich a\nb\n".to_vec(),
             utf16(u16::to_le_bytes, "\u{feff}zürich a\r\nb\r\n"),
             utf16(u16::to_le_bytes, clean),
