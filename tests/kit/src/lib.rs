@@ -2,12 +2,13 @@
 //!
 //! [`frames`] builds packets, [`random`] makes seeded rules and traffic, and [`oracle`] says what
 //! a switch must do with them. The oracle is slow and plain, and is itself checked against Open
-//! vSwitch. Like tests, everything here panics on a mistake.
+//! vSwitch ([`ovs`]). Like tests, everything here panics on a mistake.
 
 mod checksum;
 pub mod frames;
 mod gates;
 pub mod oracle;
+pub mod ovs;
 pub mod random;
 
 use ringway_flow::{Port, Rule, text};

@@ -11,21 +11,25 @@ use ringway_flow::{
 
 use super::Random;
 
+fn field_count(matches: &Match) -> usize {
+    Field::ALL.iter().filter(|&&field| matches.get(field).is_some()).count()
+}
+
 impl Random {
     /// Up to 65,536 rules for a switch with ports 1 to `ports`, in all tables, the reactive one
     /// included. No two have the same priority, so there are no ties. Cookies count up from 1.
     pub fn rules(&mut self, count: usize, ports: u16) -> Vec<Rule> {
         let mut matches: Vec<_> = (0..count).map(|_| self.matches(ports)).collect();
         // Wide rules tend to go low, or a few of them would hide all the others.
-        matches.sort_by_cached_key(|matches| {
-            Field::ALL.iter().filter(|&&field| matches.get(field).is_some()).count() + self.below(3)
-        });
+        matches.sort_by_cached_key(|matches| field_count(matches) + self.below(3));
         let mut priorities = index::sample(&mut self.0, 1 << 16, count).into_vec();
         priorities.sort_unstable();
         let mut keys: Vec<_> = priorities.into_iter().zip(matches).collect();
         keys.shuffle(&mut self.0);
         let rule = |(cookie, (priority, matches))| {
-            let table = TableId::ALL[self.pick(&[0, 0, 0, 0, 1, 1, 2, 3, 4])];
+            // The widest stay out of table 0, so that some packets miss it.
+            let first = field_count(&matches) > 2 && !self.one_in(4);
+            let table = if first { TableId::FIRST } else { self.pick(&TableId::ALL[1..]) };
             let key = RuleKey { table, priority: Priority(priority as u16), matches };
             Rule { cookie, ..Rule::new(key, self.actions(&key, ports)) }
         };
