@@ -81,9 +81,8 @@ struct Filter {
 
 impl Filter {
     fn parse(text: &str) -> Result<Self> {
-        let parts = |&byte: &u8| matches!(byte, b'/' | b':' | b',' | b';' | b' ' | b'\t');
         let words =
-            text.strip_prefix('@').unwrap_or("").split(|c: char| c.is_ascii() && parts(&(c as u8)));
+            text.strip_prefix('@').unwrap_or("").split(['/', ':', ',', ';', '"', ' ', '\t']);
         let mut words = words.filter(|word| !word.is_empty());
         let mut next = || {
             words.next().ok_or_else(|| {

@@ -43,9 +43,9 @@ impl SyntaxError {
         }
     }
 
-    /// Says which field or action the cause is about.
+    /// Says which field or action the cause is about, unless it already does.
     pub(super) fn within(self, name: &str) -> Self {
-        fault!("{name}: {self}")
+        if self.causes[0].starts_with(name) { self } else { fault!("{name}: {self}") }
     }
 }
 

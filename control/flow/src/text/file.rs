@@ -34,15 +34,15 @@ fn read(
     if source.text().contains('\0') {
         return Err(source.error("this is not a text file").into());
     }
-    let mut lines = lines(source).peekable();
-    if lines.peek().is_some_and(|(_, text)| text.starts_with('@')) {
+    // Looking past the first line lays the blame on a title, and not on the filters below it.
+    if lines(source).take(8).any(|(_, text)| text.starts_with('@')) {
         let actions = classbench_action.ok_or_else(|| {
             source.error("a ClassBench file has no actions; say what its rules do with --action")
         })?;
-        return classbench::read(source, lines, actions);
+        return classbench::read(source, lines(source), actions);
     }
     let (mut rules, mut errors) = (Vec::new(), Errors::default());
-    for (number, text) in lines {
+    for (number, text) in lines(source) {
         match line::parse(text, form) {
             Ok(rule) => rules.push((number, rule)),
             Err(error) => errors.note(source, number, error),
