@@ -1,4 +1,4 @@
-//! An interface's offloads, by the names that `ethtool -k` prints.
+//! An interface's offloads and statistics, by the names that `ethtool -k` and `-S` print.
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
@@ -7,11 +7,17 @@ use crate::Interface;
 use crate::error::{Doing, Result};
 
 const ETHTOOL_GSTRINGS: u32 = 0x1b;
+const ETHTOOL_GSTATS: u32 = 0x1d;
 const ETHTOOL_GSSET_INFO: u32 = 0x37;
 const ETHTOOL_GFEATURES: u32 = 0x3a;
 const ETHTOOL_SFEATURES: u32 = 0x3b;
+const ETH_SS_STATS: u32 = 1;
 const ETH_SS_FEATURES: u32 = 4;
 const NAME_WORDS: usize = 8;
+
+/// The kernel writes as many statistics as there are, and more appear when queues are added. Every
+/// reply gets this many words beyond those that were counted a moment before.
+const SPARE_WORDS: usize = 1 << 17;
 
 /// An offload that can be changed.
 #[derive(Clone, Debug)]
@@ -24,25 +30,18 @@ pub(crate) struct Feature {
 impl Interface {
     /// The offloads that the driver lets one change, as they were last asked for.
     pub(crate) fn features(&self) -> Result<Vec<Feature>> {
-        let count = self.feature_count()?;
-        let blocks = count.div_ceil(32);
-        let head = [ETHTOOL_GSTRINGS, ETH_SS_FEATURES, count as u32];
-        let names = self.ethtool(&head, count * NAME_WORDS)?;
+        let names = self.names(ETH_SS_FEATURES)?;
+        let blocks = names.len().div_ceil(32);
         // A block is four bit sets: available, requested, active and never changed.
         let state = self.ethtool(&[ETHTOOL_GFEATURES, blocks as u32], blocks * 4)?;
         let is_set = |set: usize, bit: usize| state[bit / 32 * 4 + set] >> (bit % 32) & 1 == 1;
-        let changeable = names.chunks(NAME_WORDS).enumerate().filter(|&(bit, _)| is_set(0, bit));
-        let features = changeable.map(|(bit, name)| {
-            let bytes = name.iter().flat_map(|word| word.to_ne_bytes());
-            let name = bytes.take_while(|&byte| byte != 0).map(char::from).collect();
-            Feature { name, is_on: is_set(1, bit), bit }
-        });
-        Ok(features.collect())
+        let changeable = names.into_iter().enumerate().filter(|&(bit, _)| is_set(0, bit));
+        Ok(changeable.map(|(bit, name)| Feature { name, is_on: is_set(1, bit), bit }).collect())
     }
 
     /// Turns each of `features` on or off, and leaves the others alone.
     pub(crate) fn set_features(&self, features: &[Feature]) -> Result<()> {
-        let blocks = self.feature_count()?.div_ceil(32);
+        let blocks = self.count(ETH_SS_FEATURES)?.div_ceil(32);
         // A block is two bit sets: those to change, and their values.
         let mut request = vec![ETHTOOL_SFEATURES, blocks as u32];
         request.resize(2 + blocks * 2, 0);
@@ -53,8 +52,37 @@ impl Interface {
         self.ethtool(&request, 0).map(drop)
     }
 
-    fn feature_count(&self) -> Result<usize> {
-        let [a, b, c, d, e, f, g, h] = (1u64 << ETH_SS_FEATURES).to_ne_bytes();
+    /// How many XDP redirects of frames that arrived here the kernel has refused, as when the output
+    /// is down. No `tx_dropped` has these. It is 0 if the driver does not count them.
+    pub fn redirect_failures(&self) -> Result<u64> {
+        let names = self.names(ETH_SS_STATS)?;
+        if names.is_empty() {
+            return Ok(0);
+        }
+        let words = self.ethtool(&[ETHTOOL_GSTATS, names.len() as u32], names.len() * 2)?;
+        let values = words.chunks(2).map(|pair| match cfg!(target_endian = "little") {
+            true => u64::from(pair[1]) << 32 | u64::from(pair[0]),
+            false => u64::from(pair[0]) << 32 | u64::from(pair[1]),
+        });
+        let statistics = names.iter().map(String::as_str).zip(values);
+        Ok(redirect_failures(statistics, self.link()?.is_veth))
+    }
+
+    fn names(&self, set: u32) -> Result<Vec<String>> {
+        let count = self.count(set)?;
+        if count == 0 {
+            return Ok(Vec::new());
+        }
+        let words = self.ethtool(&[ETHTOOL_GSTRINGS, set, count as u32], count * NAME_WORDS)?;
+        let text = |name: &[u32]| {
+            let bytes = name.iter().flat_map(|word| word.to_ne_bytes());
+            bytes.take_while(|&byte| byte != 0).map(char::from).collect()
+        };
+        Ok(words.chunks(NAME_WORDS).map(text).collect())
+    }
+
+    fn count(&self, set: u32) -> Result<usize> {
+        let [a, b, c, d, e, f, g, h] = (1u64 << set).to_ne_bytes();
         let mask = [[a, b, c, d], [e, f, g, h]].map(u32::from_ne_bytes);
         Ok(self.ethtool(&[ETHTOOL_GSSET_INFO, 0, mask[0], mask[1]], 1)?[0] as usize)
     }
@@ -62,8 +90,8 @@ impl Interface {
     /// Issues the command that starts with `head`, and returns the words written after it.
     #[expect(unsafe_code)]
     fn ethtool(&self, head: &[u32], reply_words: usize) -> Result<Vec<u32>> {
-        let mut words = head.to_vec();
-        words.resize(head.len() + reply_words, 0);
+        let mut words = vec![0; head.len() + reply_words + SPARE_WORDS];
+        words[..head.len()].copy_from_slice(head);
         let mut request = libc::ifreq {
             ifr_name: [0; libc::IFNAMSIZ],
             ifr_ifru: libc::__c_anonymous_ifr_ifru { ifru_data: words.as_mut_ptr().cast() },
@@ -73,11 +101,48 @@ impl Interface {
         }
         let socket = self.netlink.as_fd().as_raw_fd();
         // SAFETY: `request` and `words` outlive the call. Every caller in this file sizes `words`
-        // for its command from the number of features, which is a constant of the kernel.
+        // for its command from the kernel's own count, to which `SPARE_WORDS` is added.
         if unsafe { libc::ioctl(socket, libc::SIOCETHTOOL as _, &raw mut request) } < 0 {
             return Err(io::Error::last_os_error())
-                .doing(format_args!("change the offloads of {}", self.name()));
+                .doing(format_args!("ask the driver of {}", self.name()));
         }
-        Ok(words.split_off(head.len()))
+        Ok(words[head.len()..][..reply_words].to_vec())
+    }
+}
+
+/// Each driver has its own names, and some give a total as well as a number for each queue.
+fn redirect_failures<'a>(statistics: impl Iterator<Item = (&'a str, u64)>, is_veth: bool) -> u64 {
+    let (mut total, mut by_queue) = (0, 0);
+    for (name, value) in statistics {
+        let counts = if is_veth {
+            name.starts_with("rx_queue_") && name.ends_with("_drops") && !name.contains("xdp")
+        } else {
+            name.contains("redirect") && (name.contains("err") || name.contains("fail"))
+        };
+        if counts && name.contains(|letter: char| letter.is_ascii_digit()) {
+            by_queue += value;
+        } else if counts {
+            total += value;
+        }
+    }
+    total.max(by_queue)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::redirect_failures;
+
+    #[test]
+    fn each_failed_redirect_is_counted_once() {
+        let veth = [("rx_queue_0_drops", 1), ("rx_queue_0_xdp_drops", 8), ("rx_queue_1_drops", 2)];
+        assert_eq!(redirect_failures(veth.into_iter(), true), 3);
+        let card = [
+            ("rx_xdp_redirect", 90),
+            ("rx_xdp_redirect_err", 5),
+            ("rx0_xdp_redirect_err", 2),
+            ("rx1_xdp_redirect_err", 3),
+        ];
+        assert_eq!(redirect_failures(card.into_iter(), false), 5);
+        assert_eq!(redirect_failures(card[2..].iter().copied(), false), 5);
     }
 }

@@ -4,6 +4,7 @@
 //! remembers its namespace, so it can be used from any thread. What a guard changed is put back
 //! when it is dropped. [`PacedQueue`] is the dedicated loop queue of the SoftRing paper.
 
+mod clsact;
 mod error;
 mod ethtool;
 mod interface;
@@ -16,6 +17,7 @@ mod port_mode;
 mod privileges;
 mod rig;
 
+pub use clsact::Clsact;
 pub use error::{Error, Result};
 pub use interface::{IfIndex, Interface};
 pub use netns::{Netns, NetnsId, has_ipv6};

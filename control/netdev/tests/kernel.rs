@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use ringway_netdev::{Error, Netns, Paced, PacedQueue, PacketSender, PacketSocket, PortMode, Rig};
+use ringway_netdev::{
+    Clsact, Error, Netns, Paced, PacedQueue, PacketSender, PacketSocket, PortMode, Rig,
+};
 
 const PATIENCE: Duration = Duration::from_secs(20);
 const LOOP_TAG: [u8; 6] = [0x88, 0x47, 0x10, 0, 1, 64];
@@ -66,6 +68,8 @@ fn frames_that_the_driver_refuses_are_counted() {
     rig.far_end(1).set_up(false).unwrap();
     let _ = PacketSocket::open(rig.port(1)).unwrap().send(&frame(&[0x88, 0xb5]));
     assert_eq!(rig.port(1).tx_dropped().unwrap(), 1);
+    assert_eq!(rig.port(1).redirect_failures().unwrap(), 0);
+    assert_eq!(rig.switch().interface("lo").unwrap().redirect_failures().unwrap(), 0);
 }
 
 #[test]
@@ -155,4 +159,15 @@ fn a_reserved_neighbour_is_still_resolved() {
     rig.port(1).reserve_neighbour(addresses[1]).unwrap();
     let neighbours = shell(rig.switch(), "ping -qc1 10.0.2.2 >/dev/null; ip neigh");
     assert!(neighbours.contains("02:00:00:00:00:09 extern_learn"), "{neighbours}");
+}
+
+#[test]
+fn clsact_is_removed_only_by_whoever_added_it() {
+    let Some(rig) = Rig::or_skip(1) else { return };
+    let is_there = || shell(rig.switch(), "tc qdisc show dev p1").contains("clsact");
+    let first = Clsact::install(rig.port(1)).unwrap();
+    drop(Clsact::install(rig.port(1)).unwrap());
+    assert!(is_there());
+    drop(first);
+    assert!(!is_there());
 }
