@@ -1,9 +1,15 @@
 //! The `ringway` command. Each subcommand has a file, with its `Args` and a `run`.
 
+mod controller;
+mod flows;
+mod lab;
+mod loops;
 mod output;
 mod process;
+mod rule_file;
+mod status;
+mod switch;
 
-use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -15,7 +21,7 @@ use clap::{Parser, Subcommand};
     after_help = "\
 Example:
   sudo ringway lab up fattree:4
-  sudo ringway lab exec h1 -- ping -c1 10.0.0.2
+  sudo ringway lab exec h1 -- ping -c1 h16
   sudo ringway status
   sudo ringway lab down"
 )]
@@ -25,10 +31,23 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Lab(lab::Args),
+    Status(status::Args),
+    Flows(flows::Args),
+    Loops(loops::Args),
+    Controller(controller::Args),
+}
 
 fn run(command: Command) -> anyhow::Result<ExitCode> {
-    match command {}
+    match command {
+        Command::Lab(args) => return lab::run(args),
+        Command::Status(args) => status::run(args)?,
+        Command::Flows(args) => flows::run(args)?,
+        Command::Loops(args) => loops::run(args)?,
+        Command::Controller(args) => controller::run(args)?,
+    }
+    Ok(ExitCode::SUCCESS)
 }
 
 fn main() -> ExitCode {
@@ -37,9 +56,8 @@ fn main() -> ExitCode {
         Ok(code) => code,
         Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,
         Err(error) => {
-            // With standard error closed too, the exit status is all that can be said.
-            let _ = writeln!(std::io::stderr(), "ringway: {error:#}");
-            ExitCode::FAILURE
+            output::note(format_args!("{error:#}"));
+            error.downcast_ref().map_or(1, ringway_lab::Error::exit_code).into()
         }
     }
 }

@@ -16,6 +16,10 @@ pub(crate) struct Format {
 }
 
 impl Format {
+    pub(crate) fn is_json(self) -> bool {
+        self.json
+    }
+
     /// Prints a report. Its text form ends its own lines.
     pub(crate) fn print(self, report: &(impl Serialize + Display)) -> Result<()> {
         if self.json { print(serde_json::to_string(report)? + "\n") } else { print(report) }
@@ -39,6 +43,11 @@ pub(crate) fn print(text: impl Display) -> Result<()> {
         io::ErrorKind::BrokenPipe => anyhow::Error::msg(Closed),
         _ => anyhow::Error::new(error).context("cannot write to standard output"),
     })
+}
+
+/// Prints an error or a warning on standard error, if that is open.
+pub(crate) fn note(text: impl Display) {
+    let _ = writeln!(io::stderr(), "ringway: {text}");
 }
 
 /// Rows of text in aligned columns.

@@ -1,0 +1,149 @@
+//! `ringway lab`: a whole fabric on this machine.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use ringway_flow::{Rule, text};
+use ringway_lab::{Lab, Options, Switch};
+use ringway_p4runtime::Client;
+use ringway_topology::Topology;
+
+use crate::output::{self, Format, count};
+use crate::rule_file::RuleFile;
+use crate::status::Status;
+use crate::switch::WhichLab;
+use crate::{controller, process};
+
+/// Run a whole fabric on this machine, in network namespaces
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  sudo ringway lab up fattree:4
+  sudo ringway lab exec h1 -- ping -c1 h16
+  sudo ringway lab down")]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Start hosts, switches and a controller, and return once the fabric forwards
+    #[command(after_help = "Example:\n  sudo ringway lab up Geant2012.graphml --policy rules/")]
+    Up(Up),
+    /// Run a command in a host, with the command's own output and exit status
+    #[command(after_help = "Example:\n  sudo ringway lab exec h1 -- ping -c1 h2")]
+    Exec {
+        /// A host, whose interface is eth0, or a switch, whose port N is pN
+        host: String,
+        /// The program and its arguments
+        #[arg(required = true, trailing_var_arg = true)]
+        command: Vec<OsString>,
+        #[command(flatten)]
+        lab: WhichLab,
+    },
+    /// Stop a lab and all that runs in it
+    #[command(after_help = "Example:\n  sudo ringway lab down")]
+    Down(WhichLab),
+    /// Hold a lab's namespaces and processes, for `lab up`
+    #[command(hide = true)]
+    Supervise { directory: PathBuf },
+}
+
+#[derive(clap::Args)]
+struct Up {
+    /// A topology file, or a generator such as fattree:4
+    topology: PathBuf,
+    /// The data plane of each switch that does not name its own
+    #[arg(long, default_value = "xdp", value_parser = ["xdp", "bmv2"])]
+    target: String,
+    /// A folder of SWITCH.flows files, loaded before the first packet
+    #[arg(long, value_name = "DIR")]
+    policy: Option<PathBuf>,
+    /// The rules that each switch holds [default: 16384, or 4096 with over 64 switches]
+    #[arg(long, value_name = "RULES")]
+    capacity: Option<usize>,
+    /// Run the shell commands that the topology lists for its hosts, as root
+    #[arg(long)]
+    run_host_commands: bool,
+    #[command(flatten)]
+    lab: WhichLab,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    controller: controller::Flags,
+}
+
+pub(crate) fn run(args: Args) -> Result<ExitCode> {
+    match args.command {
+        Command::Up(up) => up.run()?,
+        Command::Exec { host, command, lab } => {
+            return Err(ringway_lab::open(&lab.name)?
+                .exec(&host, &command[0], &command[1..])
+                .into());
+        }
+        Command::Down(WhichLab { name }) => {
+            if !ringway_lab::down(&name)? {
+                output::note(format_args!("the lab \"{name}\" was not up"));
+            }
+        }
+        Command::Supervise { directory } => return Ok(ringway_lab::supervise(&directory)),
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+impl Up {
+    fn run(self) -> Result<()> {
+        let topology = Topology::load(&self.topology)?;
+        let policy =
+            self.policy.as_ref().map(|folder| read_policy(folder, &topology)).transpose()?;
+        let starting = ringway_lab::start(&topology, &self.options()?)?;
+        if let Some(policy) = policy {
+            process::block_on(load_policy(starting.switches(), policy))?;
+        }
+        let lab = starting.finish()?.keep()?;
+        if self.format.is_json() {
+            self.format.print(&Status::read(&lab)?)
+        } else {
+            output::print(summary(&lab))
+        }
+    }
+
+    fn options(&self) -> Result<Options> {
+        let program = std::env::current_exe().context("cannot find the ringway program")?;
+        let mut options = Options::new(program);
+        options.name = self.lab.name.clone();
+        options.target = self.target.clone();
+        options.capacity = self.capacity;
+        options.controller_args = self.controller.to_args();
+        options.run_host_commands = self.run_host_commands;
+        options.catch_signals = true;
+        Ok(options)
+    }
+}
+
+/// Each switch's file, in the topology's order. One that is missing reads as empty.
+fn read_policy(folder: &Path, topology: &Topology) -> Result<Vec<RuleFile<Rule>>> {
+    let names: Vec<_> = topology.switches().iter().map(|switch| switch.name.as_str()).collect();
+    let mut policy = text::read_policy(folder, &names)?;
+    let file = |switch: &str| RuleFile {
+        name: folder.join(format!("{switch}.flows")).display().to_string(),
+        lines: policy.remove(switch).unwrap_or_default(),
+    };
+    Ok(names.into_iter().map(file).collect())
+}
+
+async fn load_policy(switches: &[Switch], policy: Vec<RuleFile<Rule>>) -> Result<()> {
+    for (switch, file) in switches.iter().zip(policy).filter(|(_, file)| !file.lines.is_empty()) {
+        file.add(&Client::connect(&switch.address.to_string()).await?).await?;
+    }
+    Ok(())
+}
+
+fn summary(lab: &Lab) -> String {
+    let switches = count(lab.switches().len(), "switch", "switches");
+    let hosts = count(lab.hosts().len(), "host", "hosts");
+    format!("The lab \"{}\" is up: {switches}, {hosts}.\n", lab.name())
+}

@@ -1,0 +1,37 @@
+//! How a command is told which lab, and which switch.
+
+use anyhow::{Context, Result};
+use ringway_lab::Name;
+use ringway_p4runtime::Client;
+
+#[derive(clap::Args)]
+pub(crate) struct WhichLab {
+    /// The lab's name, where several are up
+    #[arg(long, value_name = "N", default_value_t)]
+    pub(crate) name: Name,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct WhichSwitch {
+    /// An agent's host:port, or the name of a switch in the lab
+    pub(crate) switch: String,
+    #[command(flatten)]
+    lab: WhichLab,
+}
+
+impl WhichSwitch {
+    /// Its agent's address. No name has a colon in it.
+    pub(crate) fn address(&self) -> Result<String> {
+        let switch = &self.switch;
+        if switch.contains(':') {
+            return Ok(switch.clone());
+        }
+        let lab = ringway_lab::open(&self.lab.name)
+            .with_context(|| format!("{switch:?} is not host:port, so it must be in a lab"))?;
+        Ok(lab.switch(switch)?.address.to_string())
+    }
+
+    pub(crate) async fn connect(&self) -> Result<Client> {
+        Ok(Client::connect(&self.address()?).await?)
+    }
+}
