@@ -62,3 +62,16 @@ pub fn require_bmv2() -> bool {
 pub fn require_p4c() -> bool {
     require_programs(&["p4c-bm2-ss"], "RINGWAY_REQUIRE_BMV2")
 }
+
+/// The interpreter of the tests' Python environment, or of the one within it named `inner`. That
+/// is `$RINGWAY_VENV`, or else `target/venv`. If it is not there, says that the test is skipped.
+pub fn python(inner: &str) -> Option<PathBuf> {
+    let usual = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../target/venv");
+    let environment = std::env::var_os("RINGWAY_VENV").map_or_else(usual, PathBuf::from);
+    let python = environment.join(inner).join("bin/python");
+    if !python.is_file() {
+        skip(&format!("{} is missing; run `cargo xtask test`", python.display()));
+        return None;
+    }
+    Some(python)
+}

@@ -15,7 +15,8 @@ use ringway_flow::{Port, Rule, text};
 use ringway_input::Source;
 
 pub use gates::{
-    find_program, require_bmv2, require_p4c, require_programs, require_root, shared_data, skip,
+    find_program, python, require_bmv2, require_p4c, require_programs, require_root, shared_data,
+    skip,
 };
 
 /// The port with this number.
