@@ -66,14 +66,15 @@ impl Graph {
                 return Err(source.error_at(node.line, cause));
             }
         }
+        let mut edges = Vec::with_capacity(self.edges.len());
         for (edge, directed) in &self.edges {
             let end = |name| match self.resolve(&ids, edge, name) {
                 Ok(switch) => Ok(End::any_port(switch, Some(edge.line))),
                 Err(cause) => Err(source.error_at(edge.line, cause)),
             };
-            let add = if *directed { Draft::add_arc } else { Draft::add_link };
-            add(&mut draft, [end("source")?, end("target")?], edge.to_wire())?;
+            edges.push(([end("source")?, end("target")?], edge.to_wire(), *directed));
         }
+        add_in_order(&mut draft, edges)?;
         Ok(draft)
     }
 
@@ -89,4 +90,19 @@ impl Graph {
             format!("this edge's {end} {} is not the id of a node{hint}", quoted(id))
         })
     }
+}
+
+/// Tools list one network's edges in different orders. Sorting them gives it the same ports
+/// whichever tool saved it.
+fn add_in_order(draft: &mut Draft, mut edges: Vec<([End; 2], Wire, bool)>) -> Result<(), Error> {
+    edges.sort_by_key(|([a, b], wire, _)| {
+        (a.switch.min(b.switch), a.switch.max(b.switch), wire.latency, wire.mbps.map(f64::to_bits))
+    });
+    edges.into_iter().try_for_each(|(mut ends, wire, directed)| {
+        if directed {
+            return draft.add_arc(ends, wire);
+        }
+        ends.sort_by_key(|end| end.switch);
+        draft.add_link(ends, wire)
+    })
 }

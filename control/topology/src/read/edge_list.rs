@@ -34,7 +34,11 @@ pub(super) fn read(source: &Source) -> Result<Draft<'_>, Error> {
     let mut draft = Draft::new(source);
     let mut ids = FxHashMap::default();
     for (line, text) in content_lines(source).filter(|&(line, _)| Some(line) > columns.header) {
-        let fields = split(text, separator);
+        let mut fields = split(text, separator);
+        if separator == Some('\t') && columns.header.is_none() {
+            // Without a header, tabs in a row only line the names up.
+            fields.retain(|field| !field.is_empty());
+        }
         if fields.iter().all(String::is_empty) || text.starts_with("sep=") {
             continue;
         }
@@ -63,19 +67,17 @@ fn separator(sample: &[(usize, &str)]) -> Option<char> {
                 && quantity::number(&words[2]).is_some()
                 && !words.iter().any(|word| word.starts_with(',') || word.ends_with(',')));
         let before_attributes = text.split('{').next().unwrap_or(text);
-        split(before_attributes, Some(mark)).len() > 1 && !(mark == ',' && is_spaced)
+        text.contains(mark)
+            && split(before_attributes, Some(mark)).len() > 1
+            && !(mark == ',' && is_spaced)
     };
     let count = |mark| sample.iter().filter(|(_, text)| splits(mark, text)).count();
-    let most = |&mark: &char| count(mark) * 2 >= sample.len();
-    match ['|', ';', '\t', ','].into_iter().find(most) {
-        // Tabs matter only where every line has them, and then names may hold spaces.
-        Some('\t') if count('\t') < sample.len() - 1 => None,
-        mark => mark,
-    }
+    ['|', ';', '\t', ','].into_iter().find(|&mark| count(mark) * 2 >= sample.len())
 }
 
 /// A line's trimmed fields, in which double quotes protect separators.
 fn split(text: &str, separator: Option<char>) -> Vec<String> {
+    // An editor may have turned some lines' tabs into spaces.
     let separator = separator.filter(|&mark| mark != '\t' || text.contains('\t'));
     let mut in_quotes = false;
     let fields = text.split(|c: char| {

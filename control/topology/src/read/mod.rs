@@ -38,7 +38,19 @@ pub(crate) fn any_format(source: &Source) -> Result<Draft<'_>, Error> {
 
 /// The numbered lines that hold more than a comment in any of the usual styles.
 fn content_lines(source: &Source) -> impl Iterator<Item = (usize, &str)> {
-    source.lines().filter(|(_, line)| !line.starts_with('%') && !line.starts_with("//"))
+    let is_comment = |line: &str| ["%", "//", "\"#"].iter().any(|mark| line.starts_with(mark));
+    let numbered = (1..).zip(source.text().lines().map(before_comment));
+    numbered.filter(move |(_, line)| !line.is_empty() && !is_comment(line))
+}
+
+/// The trimmed text before the first `#` that is not in quotes.
+fn before_comment(line: &str) -> &str {
+    let mut in_quotes = false;
+    let comment = line.find(|c| {
+        in_quotes ^= c == '"';
+        c == '#' && !in_quotes
+    });
+    line[..comment.unwrap_or(line.len())].trim()
 }
 
 /// Finds the line of a byte offset.

@@ -1,0 +1,18 @@
+# With coordinates, `ringway loops --svg` draws a map. Madrid is on no cycle.
+graph [
+  node [ id 1 label "London" Longitude -0.1 Latitude 51.5 ]
+  node [ id 2 label "Paris" Longitude 2.4 Latitude 48.9 ]
+  node [ id 3 label "Amsterdam" Longitude 4.9 Latitude 52.4 ]
+  node [ id 4 label "Berlin" Longitude 13.4 Latitude 52.5 ]
+  node [ id 5 label "Vienna" Longitude 16.4 Latitude 48.2 ]
+  node [ id 6 label "Milan" Longitude 9.2 Latitude 45.5 ]
+  node [ id 7 label "Madrid" Longitude -3.7 Latitude 40.4 ]
+  edge [ source 1 target 2 ]
+  edge [ source 1 target 3 ]
+  edge [ source 2 target 3 ]
+  edge [ source 3 target 4 ]
+  edge [ source 4 target 5 ]
+  edge [ source 5 target 6 ]
+  edge [ source 6 target 2 ]
+  edge [ source 2 target 7 ]
+]
