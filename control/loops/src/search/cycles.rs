@@ -4,6 +4,7 @@
 //! home by the shortest way, so that a walk of any length yields a cycle.
 
 use rand::RngExt;
+use rand::seq::IndexedRandom;
 use ringway_topology::SwitchId;
 
 use super::ways_home::{Reach, WaysHome};
@@ -15,9 +16,10 @@ use crate::options::Lengths;
 const QUICK: Reach = Reach { fan: 32, work: 400 };
 /// The most covered switches in a row that a quick walk passes.
 const MAX_QUICK_DETOUR: usize = 3;
-/// What all the switches together may spend on thorough searches, where these may be hopeless.
-const THOROUGH_WORK: usize = 100_000_000;
-const MAX_THOROUGH_WORK_EACH: usize = 1_000_000;
+/// What the thorough searches may spend together, where they may be hopeless.
+const THOROUGH_WORK: usize = 200_000_000;
+/// Each may spend one part in this many of what is left.
+const THOROUGH_PARTS: usize = 256;
 
 pub(crate) struct Cycles<'a> {
     graph: &'a Graph,
@@ -26,6 +28,7 @@ pub(crate) struct Cycles<'a> {
     path: Route,
     on_path: PerSwitch<bool>,
     work: usize,
+    thorough_work: usize,
 }
 
 /// The state of one depth-first walk.
@@ -50,7 +53,7 @@ impl Walk<'_> {
 impl<'a> Cycles<'a> {
     pub(crate) fn new(graph: &'a Graph, lengths: Lengths) -> Self {
         let (ways, on_path) = (WaysHome::new(graph), PerSwitch::new(graph, |_| false));
-        Self { graph, lengths, ways, path: Route::new(), on_path, work: 0 }
+        Self { graph, lengths, ways, path: Route::new(), on_path, work: 0, thorough_work: 0 }
     }
 
     /// The best cycle found that begins with `start`, a path of two switches or more.
@@ -66,11 +69,37 @@ impl<'a> Cycles<'a> {
         let home = (start[0], self.lengths.max.saturating_sub(start.len()));
         let open = |switch| !self.on_path[switch];
         self.work += self.ways.explore((self.graph, cover), home, open, reach, rng);
-        let until = self.work + reach.work;
+        // The walk finds nothing until it has reached the least length, so that much is free.
+        let until =
+            self.work + reach.work + self.lengths.min.saturating_sub(start.len()) * QUICK.fan;
         let mut walk = Walk { cover, rng, fan: reach.fan, detour, until, best: None };
         self.extend(&mut walk, cover.gain(start), 0);
         self.path.drain(..).for_each(|switch| self.on_path[switch] = false);
         walk.best.map(|(_, route)| route)
+    }
+
+    /// Searches ever further from `root`, until nothing is left out or the work reaches `until`.
+    fn widen(
+        &mut self,
+        root: SwitchId,
+        until: usize,
+        cover: &Cover,
+        rng: &mut Rng,
+    ) -> Option<Route> {
+        let mut reach = Reach { fan: usize::MAX, work: QUICK.work };
+        loop {
+            reach.work *= 4;
+            let before = self.work;
+            for &first in self.graph.neighbours(root) {
+                let found = self.close(&[root, first], (reach, usize::MAX), cover, rng);
+                if found.is_some() || self.work > until {
+                    return found;
+                }
+            }
+            if self.work - before < reach.work {
+                return None;
+            }
+        }
     }
 
     /// Walks on from the path, which gains `gain` and ends in `streak` covered switches.
@@ -130,28 +159,17 @@ impl Finder for Cycles<'_> {
         self.close(&[root, first], effort, cover, rng)
     }
 
-    /// Widens the search until it is complete. With no minimum above 3 the shortest cycle decides,
-    /// and none is missed. With one the question is NP-hard, so the effort is bounded.
+    /// With no minimum above 3 the shortest cycle decides, and none is missed. With one the
+    /// question is NP-hard, so the effort is bounded.
     fn thorough(&mut self, root: SwitchId, cover: &Cover, rng: &mut Rng) -> Option<Route> {
-        let switches = self.graph.switches().len();
-        let until = self.work + (THOROUGH_WORK / switches).min(MAX_THOROUGH_WORK_EACH);
-        let mut reach = Reach { fan: usize::MAX, work: QUICK.work };
-        loop {
-            reach.work *= 4;
-            let before = self.work;
-            for &first in self.graph.neighbours(root) {
-                if let found @ Some(_) = self.close(&[root, first], (reach, usize::MAX), cover, rng)
-                {
-                    return found;
-                }
-                if self.lengths.min > 3 && self.work > until {
-                    return None;
-                }
-            }
-            if self.work - before < reach.work {
-                return None;
-            }
-        }
+        let before = self.work;
+        let allowed = THOROUGH_WORK.saturating_sub(self.thorough_work) / THOROUGH_PARTS;
+        let until = if self.lengths.min > 3 { before + allowed } else { usize::MAX };
+        let start = [root, *self.graph.neighbours(root).choose(rng)?];
+        let narrow = self.close(&start, (QUICK, usize::MAX), cover, rng);
+        let found = narrow.or_else(|| self.widen(root, until, cover, rng));
+        self.thorough_work += self.work - before;
+        found
     }
 
     fn work(&self) -> usize {

@@ -20,8 +20,11 @@ use cover::Cover;
 pub(crate) use cycles::Cycles;
 pub(crate) use paths::Paths;
 
-/// How many quick searches compete for each route of the first cover.
-const FIRST_TRIES: usize = 6;
+/// The percentage of a route's hops that must gain a switch, in each sweep of the first cover.
+/// Taking the good routes everywhere first keeps poor ones from breaking them up.
+const SWEEPS: [usize; 6] = [100, 90, 80, 70, 60, 50];
+/// How many quick searches compete for a switch that the sweeps have left.
+const LAST_TRIES: usize = 6;
 
 /// Finds one kind of route.
 pub(crate) trait Finder {
@@ -69,9 +72,10 @@ pub(crate) fn cover<F: Finder>(
     // Switches with few links have few routes, so they choose first. Hubs come along for free.
     let mut roots: Vec<_> = graph.switches().collect();
     roots.sort_by_key(|&root| graph.neighbours(root).len());
+    sweep(roots.clone(), &mut finder, &mut cover, rng);
     for root in roots {
         if cover.lacks(root)
-            && let Some(route) = best_of(FIRST_TRIES, &mut finder, &[root], &cover, rng)
+            && let Some(route) = best_of(LAST_TRIES, &mut finder, &[root], &cover, rng)
                 .or_else(|| finder.thorough(root, &cover, rng))
         {
             cover.add(route);
@@ -79,6 +83,20 @@ pub(crate) fn cover<F: Finder>(
     }
     let routes = cover.into_routes();
     if improve { regions::improve(graph, wanted, routes, new_finder, rng) } else { routes }
+}
+
+/// Covers what it can of `roots` with routes that waste few hops, the best kinds first.
+fn sweep<F: Finder>(mut roots: Vec<SwitchId>, finder: &mut F, cover: &mut Cover, rng: &mut Rng) {
+    for percent in SWEEPS {
+        roots.retain(|&root| {
+            let found = cover.lacks(root).then(|| finder.quick(&[root], cover, rng));
+            let Some(route) = found.flatten() else { return false };
+            if cover.gain(&route) * 100 >= percent * F::hops(route.len()) {
+                cover.add(route);
+            }
+            cover.lacks(root)
+        });
+    }
 }
 
 fn best_of<F: Finder>(

@@ -15,7 +15,7 @@ const ROUNDS: usize = 4;
 const SWITCHES_PER_REGION: usize = 4096;
 /// The effort, in links examined, for each wanted switch and for the whole network.
 const WORK_PER_SWITCH: usize = 40_000;
-const MAX_WORK: usize = 80_000_000;
+const MAX_WORK: usize = 40_000_000;
 
 pub(super) fn improve<F: Finder>(
     graph: &Graph,

@@ -21,7 +21,7 @@ const CHARACTER_WIDTH: f64 = 7.2;
 const MARGIN: f64 = 36.0;
 const HEADING_HEIGHT: f64 = 56.0;
 const KEY: &str = "Solid: cycle. Dashed: virtual loop. Grey: link. \
-                   A switch has the colour of its own loop, or is white.";
+                   A switch has the colour of its own loop; white has none.";
 const STYLE: &str = "text{font:12px sans-serif;fill:#1b1f24}\
     .link{fill:none;stroke:#c4c9d0;stroke-width:1.2}\
     .loop{fill:none;stroke-width:3;stroke-linejoin:round}.loop:hover{stroke-width:7}\
