@@ -19,6 +19,12 @@ impl Curve {
         Self(vec![(0, time)])
     }
 
+    /// The same curve, later by `time`.
+    pub fn plus(mut self, time: Duration) -> Self {
+        self.0.iter_mut().for_each(|point| point.1 += time);
+        self
+    }
+
     /// The time for `entries`.
     pub fn at(&self, entries: usize) -> Duration {
         let next = self.0.partition_point(|point| point.0 < entries).min(self.0.len() - 1);

@@ -44,7 +44,6 @@ pub struct Entry {
 
 /// One change to the physical tables. A target makes them in the order given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[expect(clippy::large_enum_variant, reason = "most are adds, which a box would slow down")]
 pub enum Write {
     /// Adds an entry to a layer.
     Add(EntryId, Layer, Entry),

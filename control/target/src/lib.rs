@@ -6,13 +6,15 @@
 
 mod config;
 mod error;
+pub mod model;
+pub mod xdp;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use ringway_flow::Usage;
 use ringway_flow::fabric::{Counter, PacketOut};
-use ringway_table::{RuleId, Write};
+use ringway_table::{Costs, RuleId, Write};
 
 pub use config::{Config, Fabric, PacketSink};
 pub use error::{Error, WriteError};
@@ -46,6 +48,26 @@ pub trait Target: Send {
 
     /// The way to send packets, which never waits for a write.
     fn outlet(&self) -> Arc<dyn Outlet>;
+
+    /// The most entries that it holds, if it has a limit besides [`Config::capacity`].
+    fn capacity(&self) -> Option<usize> {
+        None
+    }
+
+    /// What its writes cost, if it knows. Otherwise the agent measures that when it needs to.
+    fn costs(&self) -> Option<Costs> {
+        None
+    }
+
+    /// Makes writes that change no packet's fate. It may finish them in the background.
+    fn migrate(&mut self, writes: &[Write]) -> Result<(), WriteError> {
+        self.write(writes)
+    }
+
+    /// How long it still needs to finish the last [`Target::migrate`].
+    fn backlog(&self) -> Duration {
+        Duration::ZERO
+    }
 }
 
 /// Sends a controller's packets.

@@ -1,0 +1,100 @@
+//! The way of a probe packet through a model switch.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use ringway_flow::fabric::{Counter, MissPolicy, PacketIn, REPORT_BYTES, Reason};
+use ringway_flow::{Edits, Fate, Field, Header, Piece, Port, TableId, VLAN_PRESENT};
+
+use super::tcam::Tcam;
+
+/// What packets meet.
+pub(super) struct Pipeline {
+    pub(super) tcam: Tcam,
+    pub(super) ports: BTreeSet<Port>,
+    pub(super) miss: MissPolicy,
+    pub(super) counters: BTreeMap<Counter, u64>,
+}
+
+impl Pipeline {
+    pub(super) fn count(&mut self, counter: Counter) {
+        *self.counters.entry(counter).or_default() += 1;
+    }
+
+    /// Takes in a frame. Returns what the controller gets of it, and after how long.
+    pub(super) fn run(&mut self, in_port: Port, frame: &[u8]) -> Option<(Duration, PacketIn)> {
+        let (latency, reason) =
+            self.walk(in_port, frame).map_err(|drop| self.count(drop)).ok()??;
+        let held = reason == Reason::Held;
+        self.count(if held { Counter::Reported } else { Counter::Punted });
+        let payload =
+            frame[..if held { frame.len().min(REPORT_BYTES) } else { frame.len() }].into();
+        let length = frame.len().try_into().unwrap_or(u16::MAX);
+        Some((latency, PacketIn { in_port, reason, length, payload }))
+    }
+
+    fn walk(&mut self, in_port: Port, frame: &[u8]) -> Result<Option<(Duration, Reason)>, Counter> {
+        let parsed = Header::parse(frame, frame.len(), in_port);
+        if parsed.malformed {
+            return Err(Counter::DroppedMalformed);
+        }
+        let mut header = parsed.header;
+        let has_ports = parsed.transport_offset.is_some() && parsed.piece == Some(Piece::Whole);
+        let mut first = [TableId::FIRST, TableId::REACTIVE].into_iter();
+        let Some((mut actions, mut latency)) =
+            first.find_map(|table| self.tcam.hit(table, &header, frame.len()))
+        else {
+            return self.miss().map(|reason| Some((self.tcam.profile.miss_latency, reason)));
+        };
+        while let Fate::Goto(table) = actions.fate {
+            edit(&mut header, &actions.edits, parsed.piece.is_some(), has_ports);
+            let next = self.tcam.hit(table, &header, frame.len()).ok_or(Counter::DroppedNoRule)?;
+            (actions, latency) = (next.0, latency.max(next.1));
+        }
+        match actions.fate {
+            Fate::Output(outputs) => {
+                let ports: Vec<_> = outputs.ports().filter(|&port| port != in_port).collect();
+                if ports.is_empty() && !outputs.controller() {
+                    return Err(Counter::DroppedInPort);
+                }
+                let missing = ports.iter().filter(|port| !self.ports.contains(port)).count();
+                (0..missing).for_each(|_| self.count(Counter::DroppedNoPort));
+                Ok(outputs.controller().then_some((latency, Reason::Action)))
+            }
+            Fate::InPort => Ok(None),
+            Fate::Drop | Fate::Goto(_) => Err(Counter::DroppedByRule),
+        }
+    }
+
+    fn miss(&mut self) -> Result<Reason, Counter> {
+        match self.miss {
+            MissPolicy::Drop => return Err(Counter::DroppedNoRule),
+            MissPolicy::Controller => return Ok(Reason::Miss),
+            MissPolicy::Report => self.count(Counter::DroppedNoRule),
+            // A model has no links, so its loops lead nowhere.
+            MissPolicy::Loop(_) => self.count(Counter::DroppedLoopBroken),
+        }
+        Ok(Reason::Held)
+    }
+}
+
+/// Changes the fields that later tables see.
+fn edit(header: &mut Header, edits: &Edits, has_ip: bool, has_ports: bool) {
+    let tagged = edits.vlan_vid.or(edits.push_vlan.map(|_| 0)).map(|id| id | VLAN_PRESENT);
+    let values = [
+        (Field::VlanVid, true, tagged.or(edits.pop_vlan.then_some(0)).map(u128::from)),
+        (Field::EthSrc, true, edits.eth_src.map(|mac| mac.to_bits().into())),
+        (Field::EthDst, true, edits.eth_dst.map(|mac| mac.to_bits().into())),
+        (Field::Ipv4Src, has_ip, edits.ipv4_src.map(|ip| ip.to_bits().into())),
+        (Field::Ipv4Dst, has_ip, edits.ipv4_dst.map(|ip| ip.to_bits().into())),
+        (Field::Ipv6Src, has_ip, edits.ipv6_src.map(u128::from)),
+        (Field::Ipv6Dst, has_ip, edits.ipv6_dst.map(u128::from)),
+        (Field::TpSrc, has_ports, edits.tp_src.map(u128::from)),
+        (Field::TpDst, has_ports, edits.tp_dst.map(u128::from)),
+    ];
+    for (field, parsed, value) in values {
+        if let Some(value) = value.filter(|_| parsed && header.has(field)) {
+            header.set(field, value);
+        }
+    }
+}
