@@ -1,1 +1,97 @@
-//! The per-switch agent.
+//! The agent of one switch: a P4Runtime server over logical tables, and a target beneath them.
+//!
+//! A write returns once packets see it, and one that fails changes nothing. Migration and timeouts
+//! run on one thread that sleeps until they are due, so an idle agent does no work. The tables
+//! are those of the Hermes paper, whose section 7 is [`qos`].
+
+mod device;
+pub mod qos;
+mod switch;
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Instant;
+
+use ringway_flow::Port;
+use ringway_p4runtime::Server;
+use ringway_table::Overlap;
+use ringway_target::{Config, Error, Target};
+use tokio::net::TcpListener;
+
+use crate::device::{Shared, Uplink};
+use crate::switch::Switch;
+
+/// What an agent is started with.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Each port's interface.
+    pub ports: BTreeMap<Port, String>,
+    /// The most rules, over all tables: from 1 to [`Settings::MAX_CAPACITY`].
+    pub capacity: usize,
+    /// Whether a shadow hit is final.
+    pub overlap: Overlap,
+}
+
+impl Settings {
+    /// The capacity unless another is given.
+    pub const DEFAULT_CAPACITY: usize = 1 << 17;
+    /// The largest capacity.
+    pub const MAX_CAPACITY: usize = 1 << 20;
+
+    /// The default settings for a switch with these ports.
+    pub fn new(ports: BTreeMap<Port, String>) -> Self {
+        Self { ports, capacity: Self::DEFAULT_CAPACITY, overlap: Overlap::default() }
+    }
+}
+
+/// A switch that forwards. Dropping it takes the switch down.
+pub struct Agent {
+    shared: Arc<Shared>,
+    server: Server,
+    worker: Option<JoinHandle<()>>,
+}
+
+impl Agent {
+    /// Starts a switch on the target that `open` gives.
+    pub fn start(
+        settings: Settings,
+        open: impl FnOnce(Config) -> Result<Box<dyn Target>, Error>,
+    ) -> Result<Self, Error> {
+        let (capacity, most) = (settings.capacity, Settings::MAX_CAPACITY);
+        if !(1..=most).contains(&capacity) {
+            return Err(Error::Failed(format!("a capacity of {capacity} is not from 1 to {most}")));
+        }
+        let uplink = Arc::new(Uplink::default());
+        let sink = uplink.clone();
+        let sink = Arc::new(move |packet| sink.packet(packet));
+        let mut config = Config::new(settings.ports.clone(), capacity, sink);
+        config.overlap = settings.overlap;
+        let target = open(config)?;
+
+        let outlet = target.outlet();
+        let switch = Switch::new(target, &settings, Instant::now());
+        let shared = Arc::new(Shared::new(switch, outlet, uplink.clone()));
+        let own = shared.clone();
+        let worker = std::thread::Builder::new().name("tables".into()).spawn(move || own.work());
+        let worker = worker.map_err(|it| Error::Failed(format!("cannot start a thread: {it}")))?;
+        let server = Server::new(shared.clone());
+        *uplink.server.write() = Some(server.clone());
+        Ok(Self { shared, server, worker: Some(worker) })
+    }
+
+    /// Serves P4Runtime and [`qos`], until it is dropped.
+    pub async fn serve(&self, listener: TcpListener) -> io::Result<()> {
+        self.server.clone().serve_with(listener, qos::routes(self.shared.clone())).await
+    }
+}
+
+impl Drop for Agent {
+    fn drop(&mut self) {
+        self.shared.stop();
+        // A panic there has been printed already.
+        let _ = self.worker.take().map(JoinHandle::join);
+    }
+}

@@ -1,5 +1,6 @@
 //! The `ringway` command. Each subcommand has a file, with its `Args` and a `run`.
 
+mod agent;
 mod controller;
 mod flows;
 mod lab;
@@ -36,6 +37,7 @@ enum Command {
     Status(status::Args),
     Flows(flows::Args),
     Loops(loops::Args),
+    Agent(agent::Args),
     Controller(controller::Args),
 }
 
@@ -45,6 +47,7 @@ fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Status(args) => status::run(args)?,
         Command::Flows(args) => flows::run(args)?,
         Command::Loops(args) => loops::run(args)?,
+        Command::Agent(args) => agent::run(args)?,
         Command::Controller(args) => controller::run(args)?,
     }
     Ok(ExitCode::SUCCESS)

@@ -1,0 +1,177 @@
+//! `ringway agent`: runs one switch.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::ToSocketAddrs;
+use std::os::fd::{FromRawFd, RawFd};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::ValueEnum;
+use ringway_agent::{Agent, Settings};
+use ringway_flow::Port;
+use ringway_table::Overlap;
+use ringway_target::model::{self, Clock, Profile};
+use ringway_target::xdp;
+use tokio::net::{TcpListener, TcpSocket};
+
+use crate::{output, process};
+
+/// The ports of a model switch that is given none.
+const MODEL_PORTS: u64 = 48;
+
+/// Run one switch, and serve P4Runtime for it
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  sudo ringway agent --port 1=eth1 --port 2=eth2 --listen 127.0.0.1:9559
+  ringway agent --target model --profile pica8-p3290")]
+pub(crate) struct Args {
+    /// Make an interface a port of the switch
+    #[arg(long = "port", value_name = "NUMBER=INTERFACE", value_parser = port)]
+    ports: Vec<(Port, String)>,
+    /// Where to listen. Whoever can connect controls the switch
+    #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:9559")]
+    listen: String,
+    /// An inherited TCP listener, to use instead
+    #[arg(long, hide = true, conflicts_with = "listen")]
+    listen_fd: Option<RawFd>,
+    /// The data plane
+    #[arg(long, value_enum, default_value = "xdp")]
+    target: Kind,
+    /// The most rules, over all tables
+    #[arg(long, value_name = "RULES", default_value_t = Settings::DEFAULT_CAPACITY as u32,
+          value_parser = clap::value_parser!(u32).range(1..=Settings::MAX_CAPACITY as i64))]
+    capacity: u32,
+    /// How a shadow hit is kept from hiding a higher rule [default: arbitrate; partition on a model]
+    #[arg(long, value_enum)]
+    overlap: Option<Mode>,
+    /// The switch to model: a TOML file, or the name of a shipped profile
+    #[arg(long, value_name = "FILE|NAME")]
+    profile: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Kind {
+    /// A program in the kernel, on real interfaces
+    Xdp,
+    /// A hardware switch's timing, with no interfaces and no need for root
+    Model,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Mode {
+    /// Look in both tables, and let the higher priority win
+    Arbitrate,
+    /// Cut shadow rules around higher ones, so that a shadow hit is final
+    Partition,
+}
+
+fn port(text: &str) -> Result<(Port, String)> {
+    match text.split_once('=') {
+        Some((number, name)) if !name.is_empty() => Ok((number.parse()?, name.into())),
+        _ => bail!("write NUMBER=INTERFACE, such as 1=eth1"),
+    }
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    // Before any other descriptor is opened, so that a wrong number cannot name one of ours.
+    let inherited = args.listen_fd.map(inherit).transpose()?;
+    let (settings, profile, clock) = (args.settings()?, args.profile()?, Clock::real());
+    process::block_on(async {
+        let termination = process::termination()?;
+        // A busy address is found before any interface is touched.
+        let socket =
+            inherited.map_or_else(|| bind(&args.listen), |it| Ok(Socket::Listening(it)))?;
+        let agent = Agent::start(settings, |config| match args.target {
+            Kind::Xdp => xdp::open(config),
+            Kind::Model => model::open(config, profile, clock.clone()),
+        })?;
+        let listener = socket.listen().with_context(|| cannot_listen(&args.listen))?;
+        tracing::info!("listening on {}", listener.local_addr()?);
+        // The switch goes on even if nobody reads this.
+        let _ = output::print("ready\n");
+        let served = tokio::select! {
+            served = agent.serve(listener) => served.context("the server failed"),
+            () = termination => Ok(()),
+        };
+        clock.stop_waiting();
+        served
+    })
+}
+
+impl Args {
+    fn settings(&self) -> Result<Settings> {
+        let mut ports = BTreeMap::new();
+        for (port, name) in &self.ports {
+            ensure!(!ports.contains_key(port), "port {port} is given twice");
+            if let Some((other, _)) = ports.iter().find(|&(_, other)| other == name) {
+                bail!("the interface {name} is given twice, as ports {other} and {port}");
+            }
+            ports.insert(*port, name.clone());
+        }
+        let is_model = self.target == Kind::Model;
+        if is_model && ports.is_empty() {
+            let numbers = (1..=MODEL_PORTS).flat_map(Port::new);
+            ports.extend(numbers.map(|port| (port, String::new())));
+        }
+        let mut settings = Settings::new(ports);
+        settings.capacity = self.capacity as usize;
+        settings.overlap = match (self.overlap, is_model) {
+            (Some(Mode::Partition), _) | (None, true) => Overlap::Partition,
+            (Some(Mode::Arbitrate), _) | (None, false) => Overlap::Arbitrate,
+        };
+        Ok(settings)
+    }
+
+    fn profile(&self) -> Result<Profile> {
+        let Some(path) = &self.profile else { return Ok(Profile::ideal(self.capacity as usize)) };
+        ensure!(self.target == Kind::Model, "--profile describes a model; add --target model");
+        Ok(Profile::load(path)?)
+    }
+}
+
+enum Socket {
+    /// It refuses connections until the switch forwards.
+    Bound(TcpSocket),
+    Listening(std::net::TcpListener),
+}
+
+impl Socket {
+    fn listen(self) -> io::Result<TcpListener> {
+        match self {
+            Self::Bound(socket) => socket.listen(1024),
+            Self::Listening(listener) => {
+                listener.set_nonblocking(true)?;
+                TcpListener::from_std(listener)
+            }
+        }
+    }
+}
+
+fn cannot_listen(address: &str) -> String {
+    format!("cannot listen on {address} (choose another address with --listen HOST:PORT)")
+}
+
+fn bind(address: &str) -> Result<Socket> {
+    let bind = || {
+        // `localhost` may have both kinds of address, and clients expect the IPv4 one.
+        let found = address.to_socket_addrs()?.min_by_key(|address| address.is_ipv6());
+        let address = found.ok_or(io::ErrorKind::AddrNotAvailable)?;
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(address).map(|()| Socket::Bound(socket))
+    };
+    bind().with_context(|| cannot_listen(address))
+}
+
+#[expect(unsafe_code, reason = "only its number says which descriptor was inherited")]
+fn inherit(fd: RawFd) -> Result<std::net::TcpListener> {
+    let refusal = || format!("--listen-fd {fd} is not an inherited TCP listener");
+    ensure!(fd > 2 && Path::new(&format!("/proc/self/fd/{fd}")).exists(), refusal());
+    // SAFETY: it is open, it is no standard stream, and this process has opened nothing yet, so
+    // nothing else owns it.
+    let listener = unsafe { std::net::TcpListener::from_raw_fd(fd) };
+    // The copy closes on exec, so a target's own processes do not hold the address.
+    listener.local_addr().and_then(|_| listener.try_clone()).with_context(refusal)
+}
