@@ -11,6 +11,7 @@ use clap::ValueEnum;
 use ringway_agent::{Agent, Settings};
 use ringway_flow::Port;
 use ringway_table::Overlap;
+use ringway_target::bmv2::Bmv2;
 use ringway_target::model::{self, Clock, Profile};
 use ringway_target::xdp;
 use tokio::net::{TcpListener, TcpSocket};
@@ -49,12 +50,17 @@ pub(crate) struct Args {
     /// The switch to model: a TOML file, or the name of a shipped profile
     #[arg(long, value_name = "FILE|NAME")]
     profile: Option<PathBuf>,
+    /// Take over the simple_switch_grpc that listens here, instead of starting one
+    #[arg(long, value_name = "HOST:PORT")]
+    bmv2_address: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Kind {
     /// A program in the kernel, on real interfaces
     Xdp,
+    /// A P4 program in simple_switch_grpc, which the agent starts
+    Bmv2,
     /// A hardware switch's timing, with no interfaces and no need for root
     Model,
 }
@@ -85,6 +91,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
             inherited.map_or_else(|| bind(&args.listen), |it| Ok(Socket::Listening(it)))?;
         let agent = Agent::start(settings, |config| match args.target {
             Kind::Xdp => xdp::open(config),
+            Kind::Bmv2 => match &args.bmv2_address {
+                Some(address) => Ok(Box::new(Bmv2::attach(config, address)?)),
+                None => Ok(Box::new(Bmv2::start(config)?)),
+            },
             Kind::Model => model::open(config, profile, clock.clone()),
         })?;
         let listener = socket.listen().with_context(|| cannot_listen(&args.listen))?;
@@ -110,6 +120,10 @@ impl Args {
             }
             ports.insert(*port, name.clone());
         }
+        ensure!(
+            self.bmv2_address.is_none() || self.target == Kind::Bmv2,
+            "--bmv2-address names a BMv2; add --target bmv2"
+        );
         let is_model = self.target == Kind::Model;
         if is_model && ports.is_empty() {
             let numbers = (1..=MODEL_PORTS).flat_map(Port::new);

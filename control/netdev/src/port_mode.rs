@@ -27,6 +27,14 @@ impl Interface {
         self.set_gro_limits(link.gro_max_size.and(Some(0)), link.gro_ipv4_max_size.and(Some(0)))
     }
 
+    /// Turns GRO off, even on a veth. [`Interface::use_plain_frames`] undoes that.
+    pub fn turn_off_gro(&self) -> Result<()> {
+        let mut features = self.features()?;
+        features.retain(|feature| feature.name == "rx-gro");
+        features.iter_mut().for_each(|feature| feature.is_on = false);
+        self.set_features(&features)
+    }
+
     fn harmful_features(&self) -> Result<Vec<Feature>> {
         let mut features = self.features()?;
         features.retain(|feature| HARMFUL.iter().any(|part| feature.name.contains(part)));

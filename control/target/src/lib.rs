@@ -4,6 +4,7 @@
 //! logical rules, timeouts or P4Runtime clients. Every target runs the pipeline of
 //! `docs/data-plane.md`, and leaves nothing behind when it is dropped.
 
+pub mod bmv2;
 mod config;
 mod error;
 pub mod model;
