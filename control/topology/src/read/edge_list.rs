@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{content_lines, quantity, quoted};
 use crate::draft::{Draft, End};
+use crate::names::folded;
 use crate::{Switch, Wire};
 
 /// How many lines are looked at to find the separator and the header.
@@ -44,7 +45,7 @@ pub(super) fn read(source: &Source) -> Result<Draft<'_>, Error> {
         }
         let (names, wire) = columns.link(&fields).map_err(|cause| source.error_at(line, cause))?;
         let mut end = |name: &str| -> Result<End, Error> {
-            let key = name.to_lowercase();
+            let key = folded(name);
             if !ids.contains_key(&key) {
                 let switch = Switch { name: name.into(), ..Switch::default() };
                 ids.insert(key.clone(), draft.add_switch(switch, Some(line))?);

@@ -114,6 +114,7 @@ fn edge_lists_may_use_any_separator() {
     ] {
         assert_eq!(wiring(&parse(text)), "New_York-Rome Rome-Oslo", "{text}");
     }
+    assert_eq!(wiring(&parse("Genève a\na GENE\u{300}VE 2")), "Geneve-a");
     assert_eq!(wiring(&parse("San+Jose,+CA1 Reno,+NV2 4")), "San_Jose_CA1-Reno_NV2");
     let wire = parse("source;target;Latency (ms);Mbps\na;b;1,5;0,25").links()[0].wire;
     assert_eq!((wire.latency, wire.mbps), (Some(Duration::from_micros(1500)), Some(0.25)));

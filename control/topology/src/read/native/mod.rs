@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::json::{self, Declaration, Json};
 use super::{quantity, quoted};
 use crate::draft::{Draft, End};
+use crate::names::folded;
 use crate::{FORMAT_VERSION, SwitchId, Wire};
 
 const LINK_FORM: &str = r#"a link such as ["h1", "s1-p1"] or ["s1-p2", "s2-p2", "5ms", 100]"#;
@@ -66,7 +67,7 @@ enum Side {
 
 struct Network<'s, 'j> {
     draft: Draft<'s>,
-    /// By name in lower case.
+    /// By [`folded`] name.
     nodes: FxHashMap<String, Node>,
     names: Vec<&'j str>,
     host_links: Vec<Option<(End, Wire)>>,
@@ -79,7 +80,7 @@ impl<'s, 'j> Network<'s, 'j> {
     }
 
     fn declare(&mut self, declared: &Declaration<'j>, node: Node) -> Result<(), Error> {
-        if self.nodes.insert(declared.name.to_lowercase(), node).is_some() {
+        if self.nodes.insert(folded(declared.name), node).is_some() {
             let name = quoted(declared.name);
             return Err(declared.at.error(format!("the name {name} is used twice; change one")));
         }
@@ -115,7 +116,7 @@ impl<'s, 'j> Network<'s, 'j> {
 
     /// Reads `h1`, `s1` or `s1-p2`.
     fn side(&self, text: &str, line: usize) -> Result<Side, String> {
-        let lower = text.to_lowercase();
+        let lower = folded(text);
         let with_port = lower.rsplit_once("-p");
         let prefix = with_port.and_then(|(name, port)| Some((self.nodes.get(name)?, port)));
         let is_number = |port: &str| port.parse::<u64>().is_ok();
