@@ -16,6 +16,7 @@ mod schema;
 mod server;
 
 pub use client::{Client, Events, Writer};
+pub use codec::Wording;
 pub use device::{Device, DeviceInfo};
 pub use error::{Error, ErrorKind, Failure, UpdateError};
 pub use model::{

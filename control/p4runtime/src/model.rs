@@ -8,16 +8,15 @@ use ringway_flow::{Port, Rule, RuleKey, TableId, Usage};
 
 use crate::codec::Wording;
 
-/// A rule as a table entry, made with `RuleEntry::from(rule)`.
-///
-/// It also holds what a client expects to read back, so a device keeps the whole entry.
+/// A rule as a table entry. `RuleEntry::from(rule)` makes a plain one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RuleEntry {
     /// The rule. When one of its own timeouts passes, the switch removes it.
     pub rule: Rule,
     /// Each time the rule has been idle for this long, the switch sends [`Event::Idle`].
     pub notify_idle: Option<Duration>,
-    pub(crate) wording: Wording,
+    /// What a client expects to read back. A device only keeps it.
+    pub wording: Wording,
 }
 
 impl From<Rule> for RuleEntry {

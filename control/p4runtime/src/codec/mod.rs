@@ -16,7 +16,7 @@ type Result<T> = std::result::Result<T, UpdateError>;
 
 /// What a client said of a rule that changes nothing for packets, kept to be read back.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Wording {
+pub struct Wording {
     /// The entry's opaque metadata.
     pub(crate) metadata: Box<[u8]>,
     /// The action that it used, where a simpler one says the same.

@@ -19,8 +19,10 @@ use crate::raw::v1::{self, MasterArbitrationUpdate};
 const MAX_ROLES: usize = 1024;
 const MAX_CLIENTS_PER_ROLE: usize = 512;
 
-/// The events that may wait for one client.
+/// A packet is dropped when this many messages wait for its client.
 const BACKLOG: usize = 4096;
+/// Idle notifications and errors give way sooner: they can be large, and their loss costs little.
+const LESSER_BACKLOG: usize = 256;
 /// Further room that events may not take, so that a client that lags still hears of elections.
 const RESERVE: usize = 1024;
 
@@ -36,7 +38,9 @@ impl Outbox {
 
     /// Queues a message that may be dropped, and says whether it did.
     pub(super) fn offer(&self, news: News) -> bool {
-        self.0.capacity() > RESERVE && self.0.try_send(Ok(news.into())).is_ok()
+        let limit = if matches!(news, News::Packet(_)) { BACKLOG } else { LESSER_BACKLOG };
+        self.0.max_capacity() - self.0.capacity() < limit
+            && self.0.try_send(Ok(news.into())).is_ok()
     }
 
     /// Queues a message that only a client that has stopped reading can miss.
