@@ -10,6 +10,7 @@ mod gates;
 pub mod oracle;
 pub mod ovs;
 pub mod random;
+pub mod traffic;
 
 use ringway_flow::{Port, Rule, text};
 use ringway_input::Source;

@@ -1,0 +1,153 @@
+use std::collections::BTreeMap;
+
+use ringway_flow::fabric::REPORT_BYTES;
+use ringway_flow::{Fate, Header, Mac, Port};
+use ringway_testkit::frames::{self, DESTINATION, Frame, SOURCE, extension};
+use ringway_testkit::port;
+use ringway_testkit::random::Random;
+use ringway_topology::{Endpoint, Host, Topology};
+
+use crate::Options;
+use crate::flow::Flow;
+use crate::routes::{Hop, Routes};
+
+fn routes(topology: &Topology) -> Routes {
+    Routes::new(topology.clone(), Options::default().idle_timeout)
+}
+
+/// The flow that the controller makes of a report of this frame.
+fn reported(frame: &[u8]) -> Flow {
+    let parsed = Header::parse(&frame[..frame.len().min(REPORT_BYTES)], frame.len(), port(1));
+    Flow::of(&parsed.header, parsed.complete)
+}
+
+fn carries(flow: &Flow, frame: &[u8]) -> bool {
+    flow.key().matches.matches(&Header::parse(frame, frame.len(), port(2)).header)
+}
+
+fn udp(from: &Host, to: &Host, source_port: u16) -> Flow {
+    let frame = frames::udp(&format!("{}:{source_port}", from.ip), &format!("{}:9", to.ip));
+    reported(&frame.macs(from.mac, to.mac).build())
+}
+
+fn output(hop: &Hop) -> Port {
+    let Fate::Output(outputs) = hop.rule.actions.fate else { panic!("{hop:?} has no output") };
+    outputs.ports().next().unwrap()
+}
+
+/// All distances, by Floyd and Warshall.
+fn distances(topology: &Topology) -> Vec<Vec<usize>> {
+    let count = topology.switches().len();
+    let row = |from| (0..count).map(|to| if from == to { 0 } else { count }).collect();
+    let mut table: Vec<Vec<usize>> = (0..count).map(row).collect();
+    for link in topology.links() {
+        let (a, b) = (link.a.switch.index(), link.b.switch.index());
+        (table[a][b], table[b][a]) = (1, 1);
+    }
+    for (via, a, b) in (0..count.pow(3)).map(|n| (n / count / count, n / count % count, n % count))
+    {
+        table[a][b] = table[a][b].min(table[a][via] + table[via][b]);
+    }
+    table
+}
+
+#[test]
+fn from_any_port_the_path_is_a_shortest_one() {
+    for topology in super::GENERATED.map(|name| Topology::load(name).unwrap()) {
+        let (routes, distances) = (routes(&topology), distances(&topology));
+        let ends = topology.links().iter().flat_map(|link| [link.a, link.b]);
+        for from in ends.chain(topology.hosts().iter().map(|host| host.at)) {
+            for to in topology.hosts() {
+                let path = routes.path(&udp(&topology.hosts()[0], to, 1), from);
+                assert_eq!(path.len(), distances[from.switch.index()][to.at.switch.index()] + 1);
+                assert_eq!(path[0].switch, from.switch);
+                for pair in path.windows(2) {
+                    let mut links = topology.neighbours(pair[0].switch).iter();
+                    let taken = links.find(|link| link.port == output(&pair[0])).unwrap();
+                    assert_eq!(taken.peer.switch, pair[1].switch);
+                }
+                let last = path.last().unwrap();
+                assert_eq!(Endpoint { switch: last.switch, port: output(last) }, to.at);
+            }
+        }
+    }
+}
+
+#[test]
+fn flows_spread_evenly_over_equal_paths() {
+    let topology = Topology::load("fattree:8").unwrap();
+    let (routes, hosts) = (routes(&topology), topology.hosts());
+    let mut cores = BTreeMap::<_, usize>::new();
+    for source_port in 0..4096 {
+        let path = routes.path(&udp(&hosts[0], &hosts[127], source_port), hosts[0].at);
+        *cores.entry(path[2].switch).or_default() += 1;
+    }
+    assert_eq!(cores.len(), 16);
+    assert!(cores.values().all(|flows| (192..=320).contains(flows)), "{cores:?}");
+}
+
+#[test]
+fn a_steered_flow_is_not_sent_back_where_there_is_a_choice() {
+    let topology = Topology::load("ring:4").unwrap();
+    let (routes, hosts) = (routes(&topology), topology.hosts());
+    for link in topology.neighbours(hosts[0].at.switch) {
+        let from = Endpoint { switch: hosts[0].at.switch, port: link.port };
+        let first = |source_port| routes.path(&udp(&hosts[1], &hosts[2], source_port), from)[0];
+        assert!((0..50).all(|source_port| output(&first(source_port)) != link.port));
+    }
+}
+
+#[test]
+fn the_destination_is_found_by_mac_and_then_by_ip() {
+    let topology = super::small();
+    let routes = routes(&topology);
+    let actions = |mac: Mac, ip: &str| -> Vec<String> {
+        let flow = reported(&frames::ping("10.0.0.1", ip).macs(SOURCE, mac).build());
+        let path = routes.path(&flow, topology.hosts()[0].at);
+        assert!(path.iter().all(|hop| hop.rule.idle_timeout.or(hop.rule.hard_timeout).is_some()));
+        path.iter().map(|hop| hop.rule.actions.to_string()).collect()
+    };
+    let stranger = Mac([8, 0, 0, 0, 1, 0]);
+    assert_eq!(actions(DESTINATION, "10.9.9.9"), ["output:2", "output:1"]);
+    let rewritten = "mod_dl_dst:02:00:00:00:00:02,output:1";
+    assert_eq!(actions(stranger, "10.0.0.2"), ["output:2", rewritten]);
+    for (mac, ip) in [
+        (stranger, "10.9.9.9"),
+        (stranger, "10.0.0.254"),
+        (topology.hosts()[2].mac, "10.0.0.3"),
+        (Mac([0xff; 6]), "10.0.0.2"),
+    ] {
+        assert_eq!(actions(mac, ip), ["drop"], "{mac} {ip}");
+    }
+}
+
+#[test]
+fn every_frame_matches_the_rule_made_from_its_report() {
+    let mut random = Random::new(1);
+    let rules = random.rules(100, 4);
+    let random = (0..5000).map(|_| random.packet(&rules, 4).1);
+    for frame in frames::odd().into_iter().map(|(_, frame)| frame).chain(random) {
+        assert!(carries(&reported(&frame), &frame), "{frame:02x?}");
+    }
+}
+
+#[test]
+fn a_flow_is_a_five_tuple_unless_the_report_ends_too_soon() {
+    let udp = |port| frames::udp("[fd00::1]:1", "[fd00::2]:2").ports(port, 2);
+    let carried = |flow: Frame, frame: Frame| carries(&reported(&flow.build()), &frame.build());
+    assert!(carried(udp(1), udp(1).vlan(3).dscp(5).payload(&[0; 900])));
+    assert!(!carried(udp(1), udp(2)));
+    assert!(carried(udp(1).extension(extension::DESTINATION, &[0; 200]), udp(2)));
+}
+
+#[test]
+fn no_flow_swallows_a_question() {
+    let solicitation = frames::neighbour_solicitation("fd00::1", "fd00::2");
+    let ping = solicitation.clone().icmp(128, 0);
+    assert!(!carries(&reported(&ping.build()), &solicitation.build()));
+
+    let request = frames::arp_request("10.0.0.1", "10.0.0.2").build();
+    let mut announcement = request.clone();
+    announcement[21] = 2;
+    assert!(!carries(&reported(&announcement), &request));
+}

@@ -1,0 +1,198 @@
+//! A lab that goes down with its test, and the ways to look into it.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::Path;
+use std::process::{Command, Output, Stdio};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use ringway_lab::{Options, Running};
+use ringway_netdev::PacketSocket;
+use ringway_testkit::require_root;
+use ringway_testkit::traffic::{Load, PATIENCE, Pair};
+use ringway_topology::Topology;
+use serde_json::Value;
+
+pub(crate) const RINGWAY: &str = env!("CARGO_BIN_EXE_ringway");
+
+/// A hold time that no load on the machine outlasts.
+pub(crate) const LONG_HOLD: &str = "--hold=30000";
+
+/// Long enough to read what is already there.
+pub(crate) const MOMENT: Duration = Duration::from_millis(20);
+
+/// Counters by name, without those that are zero.
+pub(crate) type Counts = BTreeMap<String, u64>;
+
+pub(crate) fn counts(pairs: &[(&str, usize)]) -> Counts {
+    pairs.iter().map(|&(name, count)| (name.into(), count as u64)).collect()
+}
+
+pub(crate) fn topology(spec: impl AsRef<Path>) -> Topology {
+    Topology::load(spec).unwrap()
+}
+
+pub(crate) fn parse_topology(json: &Value) -> Topology {
+    Topology::parse(&ringway_input::Source::decode("test", json.to_string().as_bytes())).unwrap()
+}
+
+pub(crate) struct Fabric {
+    pub(crate) lab: Running,
+    pub(crate) topology: Topology,
+}
+
+impl Fabric {
+    /// Starts a lab whose controller has these flags, or says that the test is skipped.
+    pub(crate) fn up(topology: Topology, flags: &[&str]) -> Option<Self> {
+        Self::up_with(topology, flags, |_| ())
+    }
+
+    pub(crate) fn up_with(
+        topology: Topology,
+        flags: &[&str],
+        adjust: impl FnOnce(&mut Options),
+    ) -> Option<Self> {
+        static LABS: AtomicUsize = AtomicUsize::new(0);
+        require_root().then_some(())?;
+        let mut options = Options::new(RINGWAY);
+        let number = LABS.fetch_add(1, Ordering::Relaxed);
+        options.name = format!("test-{}-{number}", std::process::id()).parse().unwrap();
+        options.controller_args = flags.iter().map(ToString::to_string).collect();
+        adjust(&mut options);
+        let lab = ringway_lab::up(&topology, &options).unwrap_or_else(|error| panic!("{error}"));
+        Some(Self { lab, topology })
+    }
+
+    /// Runs `ringway` on this lab.
+    pub(crate) fn ringway(&self, line: &str, input: &str) -> Output {
+        ringway(&format!("{line} --name {}", self.lab.name()), input)
+    }
+
+    /// Runs `ringway flows`, which must succeed.
+    pub(crate) fn flows(&self, line: &str, input: &str) -> String {
+        succeeded(self.ringway(&format!("flows {line}"), input))
+    }
+
+    /// The `flows` of `flows dump --json`.
+    pub(crate) fn dump(&self, line: &str) -> Vec<Value> {
+        let mut dump = json(&self.flows(&format!("dump {line} --json"), ""));
+        serde_json::from_value(dump["flows"].take()).unwrap()
+    }
+
+    pub(crate) fn status(&self) -> Value {
+        json(&succeeded(self.ringway("status --json", "")))
+    }
+
+    /// The fabric's counters, once no packet is left in a loop.
+    pub(crate) fn settled(&self) -> Counts {
+        let mut all = Counts::new();
+        eventually("the loops to empty", || {
+            all = serde_json::from_value(self.status()["packets"].take()).unwrap();
+            let ends = ["dropped_hold_expired", "dropped_loop_broken", "dropped_loop_queue"];
+            all["looped"] <= all["released"] + ends.iter().map(|&end| all[end]).sum::<u64>()
+        });
+        all
+    }
+
+    /// How the counters move during `step`, apart from those that depend on timing.
+    pub(crate) fn moved(&self, step: impl FnOnce()) -> Counts {
+        let before = self.settled();
+        step();
+        let mut moved = self.settled();
+        moved.retain(|name, count| {
+            *count -= before[name];
+            *count > 0 && !["laps", "reported", "punted", "dropped"].contains(&name.as_str())
+        });
+        moved
+    }
+
+    /// Waits until a counter has reached `count` in the fabric as a whole.
+    pub(crate) fn await_count(&self, counter: &str, count: usize) {
+        eventually(counter, || self.status()["packets"][counter].as_u64() >= Some(count as u64));
+    }
+
+    /// IPv4 datagrams from one host to another, each named by its place in the topology.
+    pub(crate) fn pair(&self, from: usize, to: usize) -> Pair {
+        let address = self.topology.hosts()[to].ip;
+        Pair::open(&self.host(from), &self.host(to), address.into())
+    }
+
+    pub(crate) fn host(&self, index: usize) -> ringway_netdev::Netns {
+        self.lab.netns(&self.topology.hosts()[index].name).unwrap()
+    }
+
+    /// Sends and receives whole frames on a host's interface.
+    pub(crate) fn wire(&self, host: usize) -> PacketSocket {
+        PacketSocket::open(&self.host(host).interface("eth0").unwrap()).unwrap()
+    }
+}
+
+impl Drop for Fabric {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            let status = self.ringway("status", "").stdout;
+            let log = std::fs::read(&self.lab.controller().log).unwrap_or_default();
+            eprintln!("{}", String::from_utf8_lossy(&[status, log].concat()));
+        }
+    }
+}
+
+/// Checks that each datagram of `load` arrives, at its size, and that none arrives twice.
+pub(crate) fn arrives_once(pair: &Pair, load: &Load) {
+    let arrivals = pair.exchange(load, PATIENCE).into_iter().chain(pair.arrivals(MOMENT));
+    let mut arrived: Vec<_> =
+        arrivals.map(|it| (it.flow, usize::from(it.place), it.size)).collect();
+    arrived.sort_unstable();
+    let of_flow =
+        |flow| load.sizes.iter().enumerate().map(move |(place, &size)| (flow, place, size));
+    assert_eq!(arrived.len(), load.count());
+    assert!(arrived.into_iter().eq(load.flows.clone().flat_map(of_flow)), "some arrived twice");
+}
+
+/// Runs `ringway` with the words of `line`, and `input` on its standard input.
+pub(crate) fn ringway(line: &str, input: &str) -> Output {
+    let mut command = Command::new(RINGWAY);
+    command.args(line.split_whitespace());
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = command.spawn().unwrap();
+    // A command that fails early does not read it.
+    let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+    child.wait_with_output().unwrap()
+}
+
+pub(crate) fn succeeded(output: Output) -> String {
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// Checks that a command failed, and said only so, with these words.
+pub(crate) fn refused(output: Output, words: &[&str]) {
+    let error = String::from_utf8_lossy(&output.stderr);
+    assert!(matches!(output.status.code(), Some(1 | 2)) && output.stdout.is_empty(), "{output:?}");
+    assert!(words.iter().all(|word| error.contains(word)), "{words:?} are not all in: {error}");
+}
+
+pub(crate) fn json(text: &str) -> Value {
+    serde_json::from_str(text).unwrap()
+}
+
+pub(crate) fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < PATIENCE, "waited in vain for {what}");
+        std::thread::sleep(MOMENT);
+    }
+}
+
+pub(crate) fn signal(pid: u32, signal: Signal) {
+    kill(Pid::from_raw(pid.cast_signed()), signal).unwrap();
+}
+
+/// Signals one of a lab's processes, and waits until it is gone.
+pub(crate) fn end(pid: u32, by: Signal) {
+    signal(pid, by);
+    eventually("a process to end", || !Path::new(&format!("/proc/{pid}")).exists());
+}
