@@ -178,7 +178,7 @@ impl Layout {
 
     /// Undoes the changes after `mark`. Returns the writes that undo those among the first `applied`.
     pub(crate) fn undo(&mut self, mark: Mark, applied: usize) -> Vec<Write> {
-        let mut inverses = Vec::new();
+        let (mut inverses, applied) = (Vec::new(), applied.min(self.writes.len()));
         for (rule, change) in self.journal.split_off(mark.changes).into_iter().rev() {
             inverses.extend(self.revert(rule, change));
         }
