@@ -50,7 +50,11 @@ control ToLink(inout headers_t hdr, in metadata_t meta, inout standard_metadata_
             hdr.ethernet.next = TYPE_MPLS;
             length = length + (hdr.new_tag.isValid() ? LOOP_TAG_BYTES : LABEL_BYTES);
         }
-        if (length > room) { withhold(DROPPED_TOO_BIG); }
+        if (length > room) {
+            // An interface that is down has no room at all.
+            if (room == 0) { withhold(DROPPED_TRANSMIT); }
+            withhold(DROPPED_TOO_BIG);
+        }
     }
 }
 

@@ -20,7 +20,8 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
     }
 
     state arrival {
-        meta.in_port = (bit<16>)std.ingress_port;
+        // The agent may open an interface again, 256 higher, for a second capture buffer.
+        meta.in_port = (bit<16>)std.ingress_port[7:0];
         meta.now = std.ingress_global_timestamp;
         transition source;
     }

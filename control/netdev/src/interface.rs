@@ -98,6 +98,11 @@ impl Interface {
         self.set("Ethernet address", vec![LinkAttribute::Address(mac.into())])
     }
 
+    /// Whether it has been brought up, with or without a carrier.
+    pub fn is_up(&self) -> Result<bool> {
+        Ok(self.link()?.flags.contains(LinkFlags::Up))
+    }
+
     /// Brings it up or takes it down.
     pub fn set_up(&self, up: bool) -> Result<()> {
         self.set_flags(LinkFlags::Up, if up { LinkFlags::Up } else { LinkFlags::empty() })

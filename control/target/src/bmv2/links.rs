@@ -14,8 +14,10 @@ const VLAN_BYTES: u32 = 4;
 
 struct Link {
     mode: PortMode,
+    is_up: bool,
+    /// The MTU that the user gave it.
     own_mtu: u32,
-    longest_frame: u32,
+    raised_mtu: u32,
     tx_dropped_before: u64,
     queue: Option<(PacedQueue, u32)>,
 }
@@ -24,10 +26,19 @@ impl Link {
     fn take_over(interface: &Interface) -> Result<Self, Error> {
         let (own_mtu, tx_dropped_before) = (interface.mtu()?, interface.tx_dropped()?);
         let mode = PortMode::enter(interface)?;
-        // A packet socket allows for a VLAN tag only if it is 802.1Q and has no label before it.
-        let allowance = interface.set_mtu(own_mtu + VLAN_BYTES).map_or(0, |()| VLAN_BYTES);
-        let longest_frame = own_mtu + ETHERNET_BYTES + allowance;
-        Ok(Self { mode, own_mtu, longest_frame, tx_dropped_before, queue: None })
+        let raised_mtu = raise_mtu(interface, own_mtu);
+        Ok(Self { mode, is_up: true, own_mtu, raised_mtu, tx_dropped_before, queue: None })
+    }
+
+    /// Looks at the interface again, and says whether its state or its MTU has changed.
+    fn refresh(&mut self) -> bool {
+        let (interface, before) = (self.mode.interface(), (self.is_up, self.own_mtu));
+        // One that has been deleted is down for good.
+        self.is_up = interface.is_up().unwrap_or(false);
+        if let Some(mtu) = interface.mtu().ok().filter(|&mtu| mtu != self.raised_mtu) {
+            (self.own_mtu, self.raised_mtu) = (mtu, raise_mtu(interface, mtu));
+        }
+        before != (self.is_up, self.own_mtu)
     }
 
     fn queue_drops(&self) -> u64 {
@@ -36,8 +47,15 @@ impl Link {
     }
 }
 
+/// A packet socket allows for a VLAN tag only if it is 802.1Q and has no label before it, so that
+/// room is added to the MTU, where the driver lets it be.
+fn raise_mtu(interface: &Interface, mtu: u32) -> u32 {
+    interface.set_mtu(mtu + VLAN_BYTES).map_or(mtu, |()| mtu + VLAN_BYTES)
+}
+
 impl Drop for Link {
     fn drop(&mut self) {
+        self.refresh();
         // This fails if the interface is gone, and then there is nothing to restore.
         let _ = self.mode.interface().set_mtu(self.own_mtu);
     }
@@ -64,12 +82,22 @@ impl Links {
         Ok(Self { links: links.collect::<Result<_, Error>>()?, drops_of_removed_queues: 0 })
     }
 
-    pub(super) fn interfaces(&self) -> impl Iterator<Item = (Port, &Interface)> {
-        self.links.iter().map(|(&port, link)| (port, link.mode.interface()))
+    /// Looks at the interfaces again, and names one whose state or MTU has changed.
+    pub(super) fn refresh(&mut self) -> Option<String> {
+        let changed = |link: &mut Link| link.refresh().then(|| link.mode.interface().name().into());
+        self.links.values_mut().map(changed).fold(None, Option::or)
     }
 
+    /// The interfaces that are up.
+    pub(super) fn interfaces(&self) -> impl Iterator<Item = (Port, &Interface)> {
+        let up = self.links.iter().filter(|(_, link)| link.is_up);
+        up.map(|(&port, link)| (port, link.mode.interface()))
+    }
+
+    /// The longest frame that each port can send, which is 0 while it is down.
     pub(super) fn longest_frames(&self) -> impl Iterator<Item = (Port, u32)> {
-        self.links.iter().map(|(&port, link)| (port, link.longest_frame))
+        let longest = |link: &Link| if link.is_up { link.raised_mtu + ETHERNET_BYTES } else { 0 };
+        self.links.iter().map(move |(&port, link)| (port, longest(link)))
     }
 
     pub(super) fn check(&self, port: Port) -> Result<(), Error> {

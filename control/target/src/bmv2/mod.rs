@@ -56,6 +56,7 @@ pub struct Bmv2 {
     source: Source,
     netns: Netns,
     links: Links,
+    links_seen: Instant,
     sink: PacketSink,
     sender: Arc<Sender>,
     program: Program,
@@ -93,6 +94,7 @@ impl Bmv2 {
             source,
             netns: Netns::current()?,
             links: Links::take_over(&config.ports)?,
+            links_seen: Instant::now(),
             sender: Arc::new(Sender::new(config.ports.into_keys().collect())),
             sink: config.sink,
             program: Program::sized(|name| tables.size_of(name)),
@@ -136,6 +138,23 @@ impl Bmv2 {
         if let Some(switch) = self.switch.take() {
             self.overruns += switch.take_overruns();
             tracing::warn!("lost BMv2, and will bring it back: {why}");
+        }
+    }
+
+    /// BMv2 hears nothing on any port while one of its interfaces is down, and sizes its buffers by
+    /// the MTUs at its start. So when either changes, it is started again, on those that are up.
+    fn follow_links(&mut self) {
+        if self.links_seen.elapsed() < WATCH_PERIOD {
+            return;
+        }
+        self.links_seen = Instant::now();
+        if let Some(name) = self.links.refresh() {
+            let rules = self.tables.rules();
+            // If this fails, the counters go on from an earlier reading.
+            let _ = self.call(|session, program, tally| {
+                tally.read_events(session, program).and(tally.read_usage(session, program, &rules))
+            });
+            self.lose(&format_args!("the state or MTU of {name} has changed"));
         }
     }
 
@@ -255,6 +274,7 @@ impl Target for Bmv2 {
     }
 
     fn maintain(&mut self) -> Result<Option<Duration>, Error> {
+        self.follow_links();
         // A failure has been logged, and the next call tries again.
         let _ = self.revive();
         Ok(Some(WATCH_PERIOD))

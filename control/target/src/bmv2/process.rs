@@ -20,6 +20,8 @@ use crate::Error;
 
 const PROGRAM: &str = "simple_switch_grpc";
 const START_TIMEOUT: Duration = Duration::from_secs(60);
+/// Added to a port's number for its second capture buffer. `p4/stages/parse.p4` takes it off.
+const SECOND_BUFFER: u16 = 256;
 
 /// The installed BMv2.
 pub(super) struct Executable {
@@ -43,33 +45,42 @@ impl Executable {
     }
 
     /// Starts BMv2 on `links`, and returns once it listens on the Unix socket `at`.
+    ///
+    /// BMv2's capture buffer is fixed, and a burst soon fills it. So each interface is opened twice,
+    /// and the kernel is told to use the second buffer when the first is nearly full.
     pub(super) fn start(&self, netns: &Netns, links: &Links, at: &Path) -> Result<Process, Error> {
+        let run = |offsets: &[u16]| {
+            let command = self.command(links, offsets, at);
+            links.with_small_capture_frames(|| Process::start(netns, command, at))
+        };
+        let mut process = run(&[0, SECOND_BUFFER])?;
+        match Sockets::tune(&process.child, 2 * links.interfaces().count()) {
+            Ok(sockets) => process.sockets = sockets,
+            Err(error) => {
+                tracing::warn!("cannot tune BMv2's sockets, so bursts may be lost unseen: {error}");
+                // As it is, it would get every frame twice.
+                drop(process);
+                return run(&[0]);
+            }
+        }
+        Ok(process)
+    }
+
+    fn command(&self, links: &Links, offsets: &[u16], socket: &Path) -> Command {
         let mut command = Command::new(PROGRAM);
         command.args(["--no-p4", "--device-id", &DEVICE_ID.to_string()]);
         for (port, interface) in links.interfaces() {
-            command.arg(format!("--interface={port}@{}", interface.name()));
+            let numbers = offsets.iter().map(|offset| port.get() + offset);
+            command
+                .args(numbers.map(|number| format!("--interface={number}@{}", interface.name())));
         }
         if self.has_thrift {
             // It cannot be turned off, and on its usual port a second switch would not start.
             command.args(["--thrift-port", "0"]);
         }
         command.args(["--", "--cpu-port", &CPU_PORT.to_string(), "--grpc-server-addr"]);
-        command.arg(format!("unix:{}", at.display()));
-
-        let mut process = links.with_small_capture_frames(|| {
-            let spawned = netns.run(|| Process::spawn(command));
-            let spawned = spawned.unwrap_or_else(|error| Err(io::Error::other(error)));
-            let mut process =
-                spawned.map_err(|error| Error::failed(format_args!("start {PROGRAM}"), &error))?;
-            process.wait_for(at).map(|()| process)
-        })?;
-        match Sockets::tune(&process.child, links.interfaces().count()) {
-            Ok(sockets) => process.sockets = sockets,
-            Err(error) => tracing::warn!(
-                "cannot reach BMv2's packet sockets ({error}); a busy loop may stall other traffic"
-            ),
-        }
-        Ok(process)
+        command.arg(format!("unix:{}", socket.display()));
+        command
     }
 }
 
@@ -83,6 +94,13 @@ pub(super) struct Process {
 }
 
 impl Process {
+    fn start(netns: &Netns, command: Command, socket: &Path) -> Result<Self, Error> {
+        let spawned = netns.run(|| Self::spawn(command))?;
+        let mut process =
+            spawned.map_err(|error| Error::failed(format_args!("start {PROGRAM}"), &error))?;
+        process.wait_for(socket).map(|()| process)
+    }
+
     #[expect(unsafe_code)]
     fn spawn(mut command: Command) -> io::Result<Self> {
         let (output, pipe) = io::pipe()?;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use ringway_flow::{Match, TableId};
 use ringway_p4runtime::raw::v1::update::Type::{Delete, Insert, Modify};
-use ringway_table::{Entry, EntryId, Layer, Overlap, Write};
+use ringway_table::{Entry, EntryId, Layer, Overlap, RuleId, Write};
 
 use super::groups::Groups;
 use super::plan::Plan;
@@ -195,6 +195,11 @@ impl Tables {
         for placed in entries {
             plan.push(Insert, self.encoder(program).entry(&placed.entry, placed.part));
         }
+    }
+
+    /// The rule of each entry.
+    pub(super) fn rules(&self) -> Vec<RuleId> {
+        self.entries.values().map(|placed| placed.entry.rule).collect()
     }
 
     fn encoder<'a>(&'a self, program: &'a Program) -> Encoder<'a> {

@@ -12,7 +12,7 @@ use ringway_target::{Config, Target};
 use ringway_testkit::{port, require_bmv2, rules};
 
 pub(crate) const PORTS: u16 = 4;
-pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(20);
 
 pub(crate) fn rig() -> Option<Rig> {
     require_bmv2().then(|| Rig::or_skip(PORTS)).flatten()

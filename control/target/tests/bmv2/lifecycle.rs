@@ -47,6 +47,16 @@ fn kill(process: u32) {
     kill_process(Pid::from_raw(process as i32).unwrap(), Signal::KILL).unwrap();
 }
 
+/// Does something that should make the target start another BMv2, and waits until it has.
+fn restart_by(bench: &mut Bench, cause: impl FnOnce(&Bench)) {
+    let old = bench.target.process_id().unwrap();
+    cause(bench);
+    eventually("there is a new BMv2", || {
+        bench.target.maintain().unwrap();
+        bench.target.process_id().is_some_and(|new| new != old)
+    });
+}
+
 /// A BMv2 that is not the target's own.
 struct Outside(Child);
 
@@ -88,12 +98,7 @@ fn a_killed_bmv2_is_started_again_with_its_rules_and_counts() {
         assert_eq!(bench.count(Counter::Punted), life);
         assert_eq!(bench.target.usage(&[RuleId(0)]).unwrap()[0].packets, life);
 
-        let old = bench.target.process_id().unwrap();
-        kill(old);
-        eventually("there is a new BMv2", || {
-            bench.target.maintain().unwrap();
-            bench.target.process_id().is_some_and(|new| new != old)
-        });
+        restart_by(&mut bench, |bench| kill(bench.target.process_id().unwrap()));
     }
 }
 
@@ -163,4 +168,31 @@ fn a_bad_port_or_address_is_explained_and_changes_nothing() {
     assert!(refusal(255, "lo").contains("ports from 1 to 254"));
     assert!(refusal(5, "absent0").contains("absent0"));
     assert!(refusal(1, "p1").contains("127.0.0.1:9559"));
+}
+
+#[test]
+fn an_interface_that_is_down_holds_up_no_other_and_its_frames_are_counted() {
+    let Some(mut bench) = Bench::start(16) else { return };
+    program(&mut bench);
+    restart_by(&mut bench, |bench| bench.rig.port(3).set_up(false).unwrap());
+    bench.expect(&to_port(3), &[2]);
+    eventually("the copy is counted", || bench.count(Counter::DroppedTransmit) == 1);
+
+    restart_by(&mut bench, |bench| bench.rig.port(3).set_up(true).unwrap());
+    bench.rig.port(3).wait_until_running().unwrap();
+    check(&bench);
+}
+
+#[test]
+fn a_raised_mtu_is_used_and_kept() {
+    let Some(mut bench) = Bench::start(16) else { return };
+    program(&mut bench);
+    restart_by(&mut bench, |Bench { rig, .. }| {
+        for end in [rig.port(1), rig.far_end(1), rig.port(2), rig.far_end(2)] {
+            end.set_mtu(3000).unwrap();
+        }
+    });
+    bench.expect(&frames::udp("10.0.0.1:1", "10.0.0.2:2").payload(&[3; 2900]).build(), &[2]);
+    drop(bench.target);
+    assert_eq!(bench.rig.port(1).mtu().unwrap(), 3000);
 }

@@ -1,7 +1,7 @@
 //! More packets at once than BMv2's own queues hold.
 
 use ringway_flow::fabric::{Counter, Entrance, FabricPort, LoopId, MissPolicy, Station};
-use ringway_table::Layer;
+use ringway_table::{Layer, RuleId};
 use ringway_target::{Fabric, Target};
 use ringway_testkit::{frames, port};
 
@@ -19,11 +19,24 @@ fn burst(count: u16) -> Vec<Vec<u8>> {
 fn a_burst_comes_out_whole_and_in_order() {
     let Some(mut bench) = Bench::start(16) else { return };
     bench.target.write(&adds(0, Layer::Main, "actions=2,3,4")).unwrap();
-    let frames = burst(1000);
+    let frames = burst(800);
     bench.rig.wire(1).send_batch(&frames).unwrap();
     for port in 2..=4 {
         frames.iter().for_each(|frame| assert_eq!(&bench.receive(port), frame));
     }
+}
+
+#[test]
+fn a_burst_beyond_one_capture_buffer_comes_out_once_each() {
+    let Some(mut bench) = Bench::start(16) else { return };
+    bench.target.write(&adds(0, Layer::Main, "in_port=1,actions=2")).unwrap();
+    let mut frames = burst(2000);
+    bench.rig.wire(1).send_batch(&frames).unwrap();
+    let mut received: Vec<_> = frames.iter().map(|_| bench.receive(2)).collect();
+    received.sort();
+    frames.sort();
+    assert!(received == frames);
+    assert_eq!(bench.target.usage(&[RuleId(0)]).unwrap()[0].packets, 2000);
 }
 
 #[test]
