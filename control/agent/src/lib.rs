@@ -19,6 +19,7 @@ use ringway_p4runtime::Server;
 use ringway_table::Overlap;
 use ringway_target::{Config, Error, Target};
 use tokio::net::TcpListener;
+use tokio::sync::watch;
 
 use crate::device::{Shared, Uplink};
 use crate::switch::Switch;
@@ -52,6 +53,8 @@ pub struct Agent {
     shared: Arc<Shared>,
     server: Server,
     worker: Option<JoinHandle<()>>,
+    /// Closed when the worker ends.
+    alive: watch::Sender<()>,
 }
 
 impl Agent {
@@ -74,17 +77,24 @@ impl Agent {
         let outlet = target.outlet();
         let switch = Switch::new(target, &settings, Instant::now());
         let shared = Arc::new(Shared::new(switch, outlet, uplink.clone()));
-        let own = shared.clone();
-        let worker = std::thread::Builder::new().name("tables".into()).spawn(move || own.work());
+        let (own, (alive, held)) = (shared.clone(), watch::channel(()));
+        let worker = std::thread::Builder::new().name("tables".into()).spawn(move || {
+            let _held = held;
+            own.work();
+        });
         let worker = worker.map_err(|it| Error::Failed(format!("cannot start a thread: {it}")))?;
         let server = Server::new(shared.clone());
         *uplink.server.write() = Some(server.clone());
-        Ok(Self { shared, server, worker: Some(worker) })
+        Ok(Self { shared, server, worker: Some(worker), alive })
     }
 
     /// Serves P4Runtime and [`qos`], until it is dropped.
     pub async fn serve(&self, listener: TcpListener) -> io::Result<()> {
-        self.server.clone().serve_with(listener, qos::routes(self.shared.clone())).await
+        let routes = qos::routes(self.shared.clone());
+        tokio::select! {
+            served = self.server.clone().serve_with(listener, routes) => served,
+            () = self.alive.closed() => Err(io::Error::other("migration and timeouts have stopped")),
+        }
     }
 }
 

@@ -7,7 +7,9 @@ mod lab;
 mod loops;
 mod output;
 mod process;
+mod qos;
 mod rule_file;
+mod sim;
 mod status;
 mod switch;
 
@@ -36,7 +38,9 @@ enum Command {
     Lab(lab::Args),
     Status(status::Args),
     Flows(flows::Args),
+    Qos(qos::Args),
     Loops(loops::Args),
+    Sim(sim::Args),
     Agent(agent::Args),
     Controller(controller::Args),
 }
@@ -46,7 +50,9 @@ fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Lab(args) => return lab::run(args),
         Command::Status(args) => status::run(args)?,
         Command::Flows(args) => flows::run(args)?,
+        Command::Qos(args) => qos::run(args)?,
         Command::Loops(args) => loops::run(args)?,
+        Command::Sim(args) => sim::run(args)?,
         Command::Agent(args) => agent::run(args)?,
         Command::Controller(args) => controller::run(args)?,
     }

@@ -1,8 +1,9 @@
 //! The gRPC service for insert guarantees (Hermes, section 7). `proto/qos.proto` describes it.
 
+mod client;
 mod service;
 
-pub use generated::qos_client::QosClient;
+pub use client::Client;
 pub use generated::{Guarantee, ListRequest, Listing, Request, TableState};
 pub(crate) use service::routes;
 

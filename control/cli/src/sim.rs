@@ -1,0 +1,114 @@
+//! `ringway sim`: the papers' experiments, on model switches in virtual time.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::builder::PossibleValuesParser;
+use ringway_sim::{Experiment, Options, Report};
+use serde::Serialize;
+
+use crate::output::{Format, Table};
+
+/// Where a checkout's test data has real BGP updates.
+const SHARED_BGP: &str = "../shared/data/bgp";
+
+/// Run an experiment of the papers on model switches, in virtual time
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  ringway sim list
+  ringway sim hermes-install --seed 7 --json
+  ringway sim hermes-bgp --mrt updates.20150401.0000.gz --profile vendor-b --latency 30ms")]
+pub(crate) struct Args {
+    /// The experiment, or `list` to see what each does
+    #[arg(value_parser = PossibleValuesParser::new(Experiment::ALL.iter().map(|it| it.name).chain(["list"])))]
+    experiment: String,
+    /// Decides every random choice
+    #[arg(long, value_name = "N", default_value_t = Options::default().seed)]
+    seed: u64,
+    /// A switch to model, in place of the paper's
+    #[arg(long = "profile", value_name = "FILE|NAME")]
+    profiles: Vec<PathBuf>,
+    /// The guarantee [default: 5ms]
+    #[arg(long, value_name = "TIME", value_parser = crate::qos::latency)]
+    latency: Option<Duration>,
+    /// MRT update files or folders for hermes-bgp [default: ../shared/data/bgp, or else generated]
+    #[arg(long, value_name = "PATH", num_args = 1..)]
+    mrt: Vec<PathBuf>,
+    #[command(flatten)]
+    format: Format,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let Some(experiment) = Experiment::ALL.iter().find(|it| it.name == args.experiment) else {
+        return args.format.print(&List { experiments: Experiment::ALL });
+    };
+    let mut options = Options::default();
+    (options.seed, options.mrt) = (args.seed, args.mrt);
+    options.latency = args.latency.unwrap_or(options.latency);
+    if !args.profiles.is_empty() {
+        options.profiles = args.profiles;
+    }
+    if options.mrt.is_empty() && Path::new(SHARED_BGP).is_dir() {
+        options.mrt.push(SHARED_BGP.into());
+    }
+    args.format.print(&Results(experiment.run(&options)?))
+}
+
+fn times(speedup: Option<f64>) -> String {
+    speedup.map_or("none".into(), |speedup| format!("{speedup:.1}x"))
+}
+
+#[derive(Serialize)]
+struct List {
+    experiments: &'static [Experiment],
+}
+
+impl fmt::Display for List {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut table = Table::new(&["EXPERIMENT", "PUBLISHED", "ABOUT"]);
+        for experiment in self.experiments {
+            table.row(&[&experiment.name, &times(experiment.published), &experiment.about]);
+        }
+        table.fmt(f)
+    }
+}
+
+#[derive(Serialize)]
+struct Results(Report);
+
+impl fmt::Display for Results {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Report { experiment, seed, speedup, published, runs, notes, .. } = &self.0;
+        writeln!(f, "{experiment}, seed {seed}. Every figure is simulated; times are in ms.")?;
+        for runs in runs.chunk_by(|a, b| (&a.switch, &a.workload) == (&b.switch, &b.workload)) {
+            let last = &runs[runs.len() - 1];
+            write!(f, "\n{}, {}: {} inserts. ", last.switch, last.workload, last.inserts)?;
+            let (rate, percent) = (last.rate, 100.0 * last.overhead);
+            writeln!(
+                f,
+                "The guarantee admits {rate:.1} a second, for {percent:.1}% of the table."
+            )?;
+            let headings = "DESIGN MEDIAN MEAN MAX VIOLATIONS UNGUARANTEED MIGRATIONS MOVED";
+            let mut table = Table::new(&headings.split(' ').collect::<Vec<_>>());
+            for run in runs {
+                let [median, mean, max] =
+                    [run.median_ms, run.mean_ms, run.max_ms].map(|ms| format!("{ms:.2}"));
+                let [late, excess, begun, moved] =
+                    [run.violations, run.unguaranteed, run.migrations, run.migrated]
+                        .map(|count| if run.rate > 0.0 { count.to_string() } else { "-".into() });
+                table.row(&[&run.design, &median, &mean, &max, &late, &excess, &begun, &moved]);
+            }
+            table.fmt(f)?;
+        }
+        writeln!(
+            f,
+            "\nLeast speed-up: {}. Published: {}.",
+            times(Some(*speedup)),
+            times(*published)
+        )?;
+        notes.iter().try_for_each(|note| writeln!(f, "{note}"))
+    }
+}
