@@ -123,8 +123,8 @@ fn host_namespace() -> Result<Netns> {
 
 fn bring_up(ends: [&Interface; 2]) -> Result<()> {
     for end in ends {
-        end.use_plain_frames()?;
         end.set_up(true)?;
+        end.use_plain_frames()?;
     }
     Ok(ends.into_iter().try_for_each(Interface::wait_until_running)?)
 }

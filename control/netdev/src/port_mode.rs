@@ -16,7 +16,7 @@ impl Interface {
     /// Turns off every offload that makes a frame in the kernel differ from the one on the wire.
     ///
     /// A veth gets GRO turned on, since it ignores XDP redirects otherwise, but with a size limit
-    /// that lets nothing be merged.
+    /// that lets nothing be merged. It should be up by then: otherwise its peer may not notice.
     pub fn use_plain_frames(&self) -> Result<()> {
         let link = self.link()?;
         let mut features = self.harmful_features()?;

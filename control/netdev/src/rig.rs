@@ -33,8 +33,8 @@ impl Rig {
             let (near, far) = (format!("p{number}"), format!("w{number}"));
             let (port, far_end) = switch.add_veth(&near, &outside, &far, Self::MTU)?;
             for end in [&port, &far_end] {
-                end.use_plain_frames()?;
                 end.set_up(true)?;
+                end.use_plain_frames()?;
             }
             port.wait_until_running()?;
             far_end.wait_until_running()?;
