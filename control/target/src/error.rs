@@ -32,6 +32,12 @@ impl Error {
     }
 }
 
+impl From<ringway_netdev::Error> for Error {
+    fn from(error: ringway_netdev::Error) -> Self {
+        Self::Failed(error.to_string())
+    }
+}
+
 /// A batch of writes that stopped part of the way.
 #[derive(Debug, thiserror::Error)]
 #[error("{cause}")]

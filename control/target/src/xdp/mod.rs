@@ -1,0 +1,146 @@
+//! A switch made of Linux interfaces and an XDP program. `docs/xdp.md` tells the design.
+
+mod loops;
+mod ports;
+mod program;
+mod reports;
+mod shared;
+mod tables;
+
+use std::mem::offset_of;
+use std::sync::Arc;
+use std::time::Duration;
+
+use aya::maps::{MapData, PerCpuArray};
+use ringway_abi::State;
+use ringway_flow::Usage;
+use ringway_flow::fabric::{Counter, MissPolicy};
+use ringway_netdev::{Capability, require_privileges};
+use ringway_table::{RuleId, Write};
+
+use crate::{Config, Error, Fabric, Outlet, Target, WriteError};
+use loops::{Hops, set_miss_policy};
+use ports::{Interfaces, Ports};
+use program::Program;
+use reports::Reports;
+use tables::{Arrays, Sizes, Tables};
+
+const _: () = assert!(Counter::ALL.len() == ringway_abi::Counter::COUNT as usize);
+
+/// The largest capacity. A cell's index has 24 bits.
+const MAX_CAPACITY: usize = 1 << 22;
+
+/// Attaches a switch to the interfaces of `config`, in the calling thread's namespace. It forwards
+/// from then until it is dropped. On an error, every interface is left as it was.
+pub fn open(config: Config) -> Result<Box<dyn Target>, Error> {
+    if config.capacity > MAX_CAPACITY {
+        return Err(Error::Failed(format!("an XDP switch holds at most {MAX_CAPACITY} rules")));
+    }
+    let interfaces = Interfaces::find(&config.ports)?;
+    require_privileges("an XDP switch", NEEDED)?;
+
+    let sizes = Sizes::new(config.capacity);
+    let cells = ("CELLS", sizes.cells());
+    let buckets = ("BUCKETS", sizes.buckets());
+    let [wide, recipes, traffic] = ["WIDE", "RECIPES", "TRAFFIC"].map(|name| (name, sizes.slots()));
+    let mut program = Program::load(&[
+        cells,
+        // An element of this map is two buckets.
+        (buckets.0, buckets.1.div_ceil(2)),
+        wide,
+        recipes,
+        traffic,
+        interfaces.ingress,
+        interfaces.egress,
+        // Old and new hops are there together for a moment.
+        ("HOPS", 2 * Fabric::MAX_HOPS),
+        ("REPORTED", config.capacity.clamp(4096, 16_384)),
+        ("REPORTS", (config.capacity * 64).next_power_of_two().clamp(1 << 19, 1 << 21)),
+    ])?;
+    let arrays = Arc::new(Arrays {
+        state: program.share(("STATE", 1))?,
+        cells: program.share(cells)?,
+        buckets: program.share(buckets)?,
+        wide: program.share(wide)?,
+        recipes: program.share(recipes)?,
+        traffic: program.share(traffic)?,
+    });
+    arrays.state.publish(0, offset_of!(State, first_ifindex), interfaces.first_index);
+    set_miss_policy(&arrays.state, MissPolicy::Drop);
+
+    Ok(Box::new(Xdp {
+        tables: Tables::new(arrays.clone(), sizes, config.overlap),
+        hops: Hops::new(program.map("HOPS")),
+        counters: program.map("COUNTERS"),
+        _reports: Reports::start(program.map("REPORTS"), config.sink)
+            .map_err(|cause| Error::failed("start reading reports", &cause))?,
+        ports: Ports::open(interfaces, &mut program)?,
+        _program: program,
+        arrays,
+        sizes,
+    }))
+}
+
+const NEEDED: &[Capability] =
+    &[Capability::NetAdmin, Capability::NetRaw, Capability::Bpf, Capability::Perfmon];
+
+/// Fields are dropped in order: the program is detached before its ports are put back.
+struct Xdp {
+    _program: Program,
+    _reports: Reports,
+    ports: Ports,
+    tables: Tables,
+    hops: Hops,
+    counters: PerCpuArray<MapData, u64>,
+    arrays: Arc<Arrays>,
+    sizes: Sizes,
+}
+
+impl Target for Xdp {
+    fn name(&self) -> &'static str {
+        "xdp"
+    }
+
+    fn is_atomic(&self) -> bool {
+        true
+    }
+
+    fn shadow_capacity(&self) -> usize {
+        self.sizes.shadow
+    }
+
+    fn write(&mut self, writes: &[Write]) -> Result<(), WriteError> {
+        self.tables.write(writes).map_err(|cause| WriteError { applied: 0, cause })
+    }
+
+    fn maintain(&mut self) -> Result<Option<Duration>, Error> {
+        Ok(self.tables.maintain())
+    }
+
+    fn usage(&mut self, rules: &[RuleId]) -> Result<Vec<Usage>, Error> {
+        Ok(rules.iter().map(|&rule| self.tables.usage(rule)).collect())
+    }
+
+    fn set_fabric(&mut self, fabric: &Fabric) -> Result<(), Error> {
+        self.ports.check(&fabric.ports)?;
+        // What a new entrance needs is there before it, and what the old one needed goes after.
+        self.ports.add_fabric(&fabric.ports)?;
+        self.hops.add(&fabric.hops)?;
+        set_miss_policy(&self.arrays.state, fabric.miss);
+        self.hops.keep(&fabric.hops)?;
+        self.ports.keep_fabric(&fabric.ports)
+    }
+
+    fn counters(&mut self) -> Result<Vec<(Counter, u64)>, Error> {
+        let read = |&counter: &Counter| {
+            let counts = self.counters.get(&(counter as u32), 0);
+            let counts = counts.map_err(|cause| Error::failed("read the counters", &cause))?;
+            Ok((counter, counts.iter().sum::<u64>() + self.ports.drops(counter)))
+        };
+        Counter::ALL.iter().map(read).collect()
+    }
+
+    fn outlet(&self) -> Arc<dyn Outlet> {
+        self.ports.sender.clone()
+    }
+}

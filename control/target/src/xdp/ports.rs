@@ -1,0 +1,208 @@
+//! The switch's interfaces: their roles, their paced queues, and sending on them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use ringway_abi::{Egress, Ingress, tag};
+use ringway_flow::Port;
+use ringway_flow::fabric::{Counter, FabricPort, PacketOut};
+use ringway_netdev::{IfIndex, Interface, Paced, PacedQueue, PacketSender, PortMode};
+
+use super::program::{MapSize, Program};
+use super::shared::Shared;
+use crate::{Error, Outlet};
+
+const _: () = assert!(PacedQueue::PRIORITY == ringway_abi::PACED_PRIORITY);
+
+/// The array of ingress ports spans the interface indexes in use.
+const MAX_INDEX_SPAN: u32 = 1 << 22;
+
+/// The interfaces that are to be ports, not yet touched.
+pub(super) struct Interfaces {
+    all: BTreeMap<Port, Interface>,
+    pub(super) first_index: u32,
+    pub(super) ingress: MapSize,
+    pub(super) egress: MapSize,
+}
+
+impl Interfaces {
+    pub(super) fn find(names: &BTreeMap<Port, String>) -> Result<Self, Error> {
+        let find = |(&port, name): (&Port, &String)| Ok((port, Interface::by_name(name)?));
+        let all: BTreeMap<_, _> = names.iter().map(find).collect::<Result<_, Error>>()?;
+        let indexes = || all.values().map(|interface| interface.index().0);
+        let (first_index, last) = (indexes().min().unwrap_or(0), indexes().max().unwrap_or(0));
+        if last - first_index >= MAX_INDEX_SPAN {
+            return Err(Error::Failed(format!(
+                "interface indexes {first_index} and {last} are more than {MAX_INDEX_SPAN} apart"
+            )));
+        }
+        let ingress = ("INGRESS", (last - first_index) as usize + 1);
+        let egress = ("EGRESS", all.keys().last().map_or(0, |port| usize::from(port.get())) + 1);
+        Ok(Self { all, first_index, ingress, egress })
+    }
+}
+
+struct Open {
+    /// With its rate in kbit/s, on a fabric port.
+    queue: Option<(PacedQueue, u32)>,
+    mode: PortMode,
+    /// What [`refused`] said before it was a port.
+    refused_before: u64,
+}
+
+pub(super) struct Ports {
+    open: BTreeMap<Port, Open>,
+    ingress: Shared<Ingress>,
+    first_index: u32,
+    /// The drops of queues that are gone.
+    past_queue_drops: u64,
+    pub(super) sender: Arc<Sender>,
+}
+
+impl Ports {
+    /// Makes the interfaces edge ports of `program`.
+    pub(super) fn open(interfaces: Interfaces, program: &mut Program) -> Result<Self, Error> {
+        let sender = Sender {
+            socket: PacketSender::open()?,
+            egress: program.share(interfaces.egress)?,
+            ports: interfaces.egress.1,
+            drops: [const { AtomicU64::new(0) }; 3],
+        };
+        let mut ports = Self {
+            open: BTreeMap::new(),
+            ingress: program.share(interfaces.ingress)?,
+            first_index: interfaces.first_index,
+            past_queue_drops: 0,
+            sender: sender.into(),
+        };
+        for (&port, interface) in &interfaces.all {
+            let (mode, refused_before) = (PortMode::enter(interface)?, refused(interface)?);
+            ports.open.insert(port, Open { queue: None, mode, refused_before });
+            ports.describe(port)?;
+        }
+        interfaces.all.values().try_for_each(|interface| program.attach(interface))?;
+        Ok(ports)
+    }
+
+    /// Fails if one of `fabric` cannot be a fabric port.
+    pub(super) fn check(&self, fabric: &[FabricPort]) -> Result<(), Error> {
+        fabric.iter().try_for_each(|FabricPort { port, .. }| {
+            let open = self.open.get(port).ok_or(Error::NoPort(*port))?;
+            Ok(PacedQueue::check(open.mode.interface())?)
+        })
+    }
+
+    /// Makes each of `fabric` a fabric port, at its pace.
+    pub(super) fn add_fabric(&mut self, fabric: &[FabricPort]) -> Result<(), Error> {
+        for &FabricPort { port, pace_kbps } in fabric {
+            let open = self.open.get_mut(&port).ok_or(Error::NoPort(port))?;
+            match &mut open.queue {
+                Some((_, rate)) if *rate == pace_kbps => continue,
+                Some((queue, rate)) => queue.set_rate(pace_kbps).map(|()| *rate = pace_kbps)?,
+                none => {
+                    let queue =
+                        PacedQueue::install(open.mode.interface(), pace_kbps, Paced::ByPriority)?;
+                    *none = Some((queue, pace_kbps));
+                }
+            }
+            self.describe(port)?;
+        }
+        Ok(())
+    }
+
+    /// Makes every other port an edge port.
+    pub(super) fn keep_fabric(&mut self, fabric: &[FabricPort]) -> Result<(), Error> {
+        let mut changed = Vec::new();
+        for (&port, open) in &mut self.open {
+            let is_edge = fabric.iter().all(|kept| kept.port != port);
+            if let Some((queue, _)) = open.queue.take_if(|_| is_edge) {
+                self.past_queue_drops += queue.dropped().unwrap_or(0);
+                changed.push(port);
+            }
+        }
+        changed.into_iter().try_for_each(|port| self.describe(port))
+    }
+
+    /// The drops that happen after the program has let go of a packet. An interface that has been
+    /// deleted has no counters left to read.
+    pub(super) fn drops(&self, counter: Counter) -> u64 {
+        let open = self.open.values();
+        let in_kernel = match counter {
+            Counter::DroppedLoopQueue => {
+                let queues = open.filter_map(|open| open.queue.as_ref()?.0.dropped().ok());
+                self.past_queue_drops + queues.sum::<u64>()
+            }
+            Counter::DroppedTransmit => open
+                .filter_map(|open| {
+                    refused(open.mode.interface()).ok()?.checked_sub(open.refused_before)
+                })
+                .sum(),
+            _ => 0,
+        };
+        in_kernel + self.sender.drops(counter).map_or(0, |drops| drops.load(Ordering::Relaxed))
+    }
+
+    fn describe(&self, port: Port) -> Result<(), Error> {
+        let open = &self.open[&port];
+        let (interface, fabric) = (open.mode.interface(), open.queue.is_some());
+        let max_length = (interface.mtu()? + Egress::BEYOND_MTU).try_into().unwrap_or(u16::MAX);
+        let (ifindex, number) = (interface.index().0, u32::from(port.get()));
+        self.sender.egress.publish(
+            number,
+            0,
+            Egress { ifindex, max_length, fabric: fabric.into() },
+        );
+        let ingress = Ingress { port: number, fabric: fabric.into() };
+        self.ingress.publish(ifindex - self.first_index, 0, ingress);
+        Ok(())
+    }
+}
+
+/// The frames that an interface would not send, and those that could not be redirected from it.
+fn refused(interface: &Interface) -> Result<u64, Error> {
+    Ok(interface.tx_dropped()? + interface.redirect_failures()?)
+}
+
+/// Sends packets past the program.
+pub(super) struct Sender {
+    socket: PacketSender,
+    egress: Shared<Egress>,
+    ports: usize,
+    drops: [AtomicU64; 3],
+}
+
+impl Sender {
+    fn drops(&self, counter: Counter) -> Option<&AtomicU64> {
+        let own = [Counter::DroppedNoPort, Counter::DroppedTooBig, Counter::DroppedTransmit];
+        own.iter().position(|&kept| kept == counter).map(|index| &self.drops[index])
+    }
+
+    fn count(&self, counter: Counter) {
+        self.drops(counter).map(|drops| drops.fetch_add(1, Ordering::Relaxed));
+    }
+}
+
+impl Outlet for Sender {
+    fn send(&self, PacketOut { out_port, payload }: &PacketOut) -> Result<(), Error> {
+        let known = usize::from(out_port.get()) < self.ports;
+        let egress = known.then(|| self.egress.get(out_port.get().into()));
+        let Some(egress) = egress.filter(|egress| egress.ifindex != 0) else {
+            self.count(Counter::DroppedNoPort);
+            return Err(Error::NoPort(*out_port));
+        };
+        let is_mpls = payload.get(12..14) == Some(&tag::MPLS.to_be_bytes());
+        let escaped = (is_mpls && egress.fabric != 0)
+            .then(|| [&payload[..14], &tag::ESCAPE.to_be_bytes(), &payload[14..]].concat());
+        let frame = escaped.as_ref().unwrap_or(payload);
+        self.socket.send(IfIndex(egress.ifindex), frame).map_err(|cause| {
+            match cause.raw_os_error() {
+                Some(libc::EMSGSIZE) => self.count(Counter::DroppedTooBig),
+                // The frame reached the interface, which has counted it.
+                Some(libc::ENOBUFS) => {}
+                _ => self.count(Counter::DroppedTransmit),
+            }
+            Error::failed(format_args!("send a packet on port {out_port}"), &cause)
+        })
+    }
+}

@@ -1,0 +1,75 @@
+//! Finding a packet's best rule.
+
+use crate::{Bucket, Cell, END, Kind, Verdict, Wide};
+
+/// The number of words in a [`Key`].
+pub const WORDS: usize = 8;
+
+/// A packet's fields, laid out as `ringway_flow::Header` lays them out.
+pub type Key = [u64; WORDS];
+
+/// The arrays that hold the tables.
+pub trait Memory {
+    /// A cell.
+    fn cell(&self, index: u32) -> Option<&Cell>;
+    /// A bucket.
+    fn bucket(&self, index: u32) -> Option<&Bucket>;
+    /// The rest of a slot's match.
+    fn wide(&self, slot: u32) -> Option<&Wide>;
+}
+
+/// A lookup in progress. It can be paused, since the verifier allows only short loops.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C)]
+pub struct Search {
+    /// The packet.
+    pub key: Key,
+    /// The best rule so far.
+    pub best: Verdict,
+    /// The next cell, or [`END`].
+    pub cursor: u32,
+    /// The instant whose rules the packet sees.
+    pub epoch: u32,
+}
+
+impl Search {
+    /// Visits up to `steps` cells, and says whether the search is over.
+    #[inline(always)]
+    pub fn advance(&mut self, memory: &impl Memory, steps: u32) -> bool {
+        let (mut cursor, mut best) = (self.cursor, self.best);
+        for _ in 0..steps {
+            if cursor == END {
+                break;
+            }
+            cursor = self.visit(memory, cursor, &mut best).unwrap_or(END);
+        }
+        (self.cursor, self.best) = (cursor, best);
+        cursor == END
+    }
+
+    #[inline(always)]
+    fn visit(&self, memory: &impl Memory, cursor: u32, best: &mut Verdict) -> Option<u32> {
+        let cell = memory.cell(cursor)?;
+        let (head, key) = (cell.head(), &self.key);
+        if head.verdict <= *best {
+            return Some(head.skip);
+        }
+        match cell.kind() {
+            Kind::Node(node) => {
+                let hash = node.hash(key[0], key[1], key);
+                let bucket = *memory.bucket(node.bucket(hash))?;
+                Some(if bucket.may_hold(hash) { bucket.cell() } else { head.next })
+            }
+            Kind::Entry(entry) => {
+                let verdict = head.verdict;
+                if entry.admits(key[0], key[1], self.epoch)
+                    && (!verdict.is_wide() || memory.wide(verdict.slot())?.admits(key))
+                {
+                    *best = verdict;
+                    return Some(head.skip);
+                }
+                Some(head.next)
+            }
+        }
+    }
+}

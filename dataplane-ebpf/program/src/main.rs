@@ -1,0 +1,91 @@
+//! The switch: an XDP program for every packet, and a tc program for those that need a queue or
+//! copies. `docs/data-plane.md` specifies the stages, and `docs/xdp.md` tells the design.
+
+#![no_std]
+#![no_main]
+#![cfg_attr(target_arch = "bpf", feature(asm_experimental_arch))]
+#![deny(unsafe_code)]
+
+mod checksum;
+mod classify;
+mod edit;
+mod forward;
+mod frame;
+mod kernel;
+mod maps;
+mod miss;
+mod note;
+mod packet;
+mod parse;
+mod report;
+mod runtime;
+mod tag;
+mod transmit;
+
+use aya_ebpf::bindings::xdp_action::XDP_DROP;
+use aya_ebpf::macros::{classifier, xdp};
+use aya_ebpf::programs::{TcContext, XdpContext};
+use ringway_abi::{Counter, REACTIVE, Verdict};
+
+use classify::{classify, classify_later};
+use edit::edit;
+use forward::{forward, forward_all};
+use frame::Frame;
+use miss::miss;
+use packet::Packet;
+use parse::parse;
+use tag::untag;
+
+/// An XDP action, or why the packet is dropped.
+type Outcome = Result<u32, Counter>;
+
+#[xdp]
+fn switch(context: XdpContext) -> u32 {
+    pipeline(Frame::new(&context)).unwrap_or_else(|reason| {
+        maps::count(reason);
+        XDP_DROP
+    })
+}
+
+#[classifier]
+fn transmit(context: TcContext) -> i32 {
+    transmit::transmit(&context)
+}
+
+#[inline(always)]
+fn pipeline(frame: Frame) -> Outcome {
+    let packet = Packet::arrive(frame)?;
+    if let Some(passed_on) = untag(frame, packet)? {
+        return Ok(passed_on);
+    }
+    parse(frame, packet)?;
+
+    let mut verdict = classify(packet, 0);
+    if verdict == Verdict::MISS {
+        verdict = classify(packet, REACTIVE);
+    }
+    if verdict == Verdict::MISS {
+        return miss(frame, packet);
+    }
+    if packet.is_back {
+        maps::count(Counter::Released);
+    }
+
+    // A rule can only go on to a later table, so a packet meets at most four.
+    for _ in 0..REACTIVE {
+        maps::charge(verdict.slot(), frame.length());
+        if !verdict.has_recipe() {
+            return forward(frame, packet, verdict.port());
+        }
+        let recipe = maps::recipe(verdict.slot())?;
+        edit(frame, packet, recipe)?;
+        if recipe.goto == 0 {
+            return forward_all(frame, packet, recipe);
+        }
+        verdict = classify_later(packet, recipe.goto.into());
+        if verdict == Verdict::MISS {
+            break;
+        }
+    }
+    Err(Counter::DroppedNoRule)
+}
