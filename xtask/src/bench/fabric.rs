@@ -1,14 +1,13 @@
 //! Whole fabrics: what one costs to start, and what a new flow costs its first packet.
 
-use std::fs;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use ringway_lab::Lab;
 use ringway_testkit::shared_data;
 use ringway_testkit::traffic::{Load, Pair};
 
+use super::memory;
 use crate::lab::{self, in_parallel, quantile};
 
 /// A packet that has not come after this long is lost.
@@ -29,7 +28,9 @@ fn start(ringway: &Path) -> Result<()> {
         let began = Instant::now();
         let lab = lab::up(ringway, topology, &[])?;
         let (start, switches) = (began.elapsed().as_secs_f64(), lab.switches().len());
-        let (processes, bpf) = memory(&lab)?;
+        let agents = lab.switches().iter().map(|switch| switch.agent.pid);
+        let (processes, bpf) =
+            memory::of(agents.chain([lab.controller().pid, lab.supervisor_pid()]))?;
         let began = Instant::now();
         drop(lab);
         let name = topology.file_stem().unwrap_or_default().display();
@@ -39,27 +40,6 @@ fn start(ringway: &Path) -> Result<()> {
         );
     }
     Ok(())
-}
-
-/// The bytes of the lab's processes, each shared page counted once, and of the BPF objects that
-/// they hold.
-fn memory(lab: &Lab) -> Result<(u64, u64)> {
-    let field = |text: &str, name: &str| -> Option<u64> {
-        text.lines()
-            .find_map(|line| line.strip_prefix(name)?.split_whitespace().next()?.parse().ok())
-    };
-    let agents = lab.switches().iter().map(|switch| switch.agent.pid);
-    let (mut processes, mut objects) = (0, std::collections::HashMap::new());
-    for pid in agents.chain([lab.controller().pid, lab.supervisor_pid()]) {
-        let pages = fs::read_to_string(format!("/proc/{pid}/smaps_rollup"))?;
-        processes += field(&pages, "Pss:").unwrap_or(0) << 10;
-        for descriptor in fs::read_dir(format!("/proc/{pid}/fdinfo"))? {
-            let about = fs::read_to_string(descriptor?.path()).unwrap_or_default();
-            let id = (field(&about, "map_id:"), field(&about, "prog_id:"));
-            objects.extend(field(&about, "memlock:").map(|bytes| (id, bytes)));
-        }
-    }
-    Ok((processes, objects.values().sum()))
 }
 
 fn first_packet(ringway: &Path) -> Result<()> {

@@ -1,0 +1,50 @@
+//! The benchmarks. Each prints a Markdown table, in which every figure has a baseline from the
+//! same run.
+
+mod fabric;
+mod memory;
+mod planning;
+mod switch;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use crate::shell;
+
+/// A benchmark's name, and the function that is given the `ringway` binary to run it.
+type Benchmark = (&'static str, fn(&Path) -> Result<()>);
+
+const ALL: &[Benchmark] = &[
+    ("lookup", switch::lookup::run),
+    ("throughput", switch::throughput::run),
+    ("updates", switch::updates::run),
+    ("fabric", fabric::run),
+    ("planning", planning::run),
+];
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The benchmarks to run [default: all]
+    #[arg(value_parser = ALL.iter().map(|&(name, _)| name).collect::<Vec<_>>())]
+    names: Vec<String>,
+    /// Measure this binary from this process, and build nothing
+    #[arg(long, hide = true)]
+    ringway: Option<PathBuf>,
+}
+
+pub(crate) fn run(args: &Args) -> Result<()> {
+    let Some(ringway) = &args.ringway else {
+        // Part of what is measured runs inside xtask, so that must be optimised too.
+        let (ringway, xtask) = (crate::release("ringway")?, crate::release("xtask")?);
+        let mut again = shell::as_root(xtask);
+        return shell::run(again.args(["bench", "--ringway"]).arg(ringway).args(&args.names));
+    };
+    for (name, benchmark) in ALL {
+        if args.names.is_empty() || args.names.iter().any(|wanted| wanted == name) {
+            println!("\n## {name}\n");
+            benchmark(ringway)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,13 @@
+//! One XDP switch under load, beside its peers. Traffic goes in at port 1 and out at port 2.
+
+pub(super) mod lookup;
+mod peers;
+mod subject;
+pub(super) mod throughput;
+pub(super) mod updates;
+mod workload;
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}

@@ -1,0 +1,42 @@
+//! Packets delivered, beside Open vSwitch and nftables.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+use ringway_netdev::Rig;
+
+use super::peers::{nftables, open_vswitch, without_ranges};
+use super::subject::{Agent, delivery_rate};
+use super::workload::{HEADERS, Workload};
+
+/// A switch first gets this long to fill its caches, and is then measured for as long.
+const PERIOD: Duration = Duration::from_secs(2);
+
+pub(in crate::bench) fn run(ringway: &Path) -> Result<()> {
+    println!("Thousands of packets a second, and Ringway's rate over the peer's.\n");
+    println!("| Rule set | Headers | Ringway | Open vSwitch | | nftables | |");
+    println!("| --- | --: | --: | --: | --: | --: | --: |");
+    for workload in Workload::ten_thousand().filter(|set| !set.name.starts_with("acl")) {
+        for headers in [1000, HEADERS] {
+            let frames = workload.frames(headers);
+            let rate = |rig: &Rig| {
+                delivery_rate(rig, &frames, PERIOD)?;
+                delivery_rate(rig, &frames, PERIOD).map(|rate| rate / 1000.0)
+            };
+            // One at a time, since Open vSwitch polls on a core of its own.
+            let ours = rate(&Agent::with(ringway, &workload)?.rig)?;
+            let nft = rate(&nftables(&workload)?)?;
+            let (switch, rig) = open_vswitch()?;
+            switch.add_flows("OpenFlow13", &without_ranges(&workload)?);
+            let ovs = rate(&rig)?;
+            println!(
+                "| {} | {headers} | {ours:.0} | {ovs:.1} | {:.1}x | {nft:.1} | {:.1}x |",
+                workload.name,
+                ours / ovs,
+                ours / nft
+            );
+        }
+    }
+    Ok(())
+}
