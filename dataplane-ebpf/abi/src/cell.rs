@@ -9,6 +9,7 @@
 
 #![allow(unsafe_code)]
 
+use crate::search::fresh;
 use crate::{Key, Verdict, WORDS};
 
 /// The cursor of a search that is over. Cell 0 is never used.
@@ -85,9 +86,10 @@ pub struct Node {
 }
 
 impl Node {
-    /// The hash of a key, whose words 0 and 1 are passed apart so that they can stay in registers.
+    /// The hash of a key.
     #[inline(always)]
-    pub fn hash(&self, first: u64, second: u64, key: &Key) -> u64 {
+    pub fn hash(&self, key: &Key) -> u64 {
+        let (first, second) = (fresh(&key[0]), fresh(&key[1]));
         let mix = |hash: u64| (hash ^ hash >> 32).wrapping_mul(self.seed);
         let mut hash = (first & self.mask[0]).wrapping_mul(self.seed) ^ second & self.mask[1];
         if self.others[0] != 0 {

@@ -32,40 +32,57 @@ pub struct Search {
     pub epoch: u32,
 }
 
+/// Reads a value from memory, even if the compiler knows it.
+///
+/// The verifier does not follow values through a map, so all paths to a visit look alike to it, and
+/// it checks each visit once. BPF also has too few registers to hold a key.
+#[inline(always)]
+#[expect(unsafe_code)]
+pub(crate) fn fresh<T: Copy>(value: &T) -> T {
+    // SAFETY: a reference is valid.
+    unsafe { core::ptr::read_volatile(value) }
+}
+
 impl Search {
+    /// The best rule so far.
+    #[inline(always)]
+    pub fn best(&self) -> Verdict {
+        fresh(&self.best)
+    }
+
     /// Visits up to `steps` cells, and says whether the search is over.
     #[inline(always)]
     pub fn advance(&mut self, memory: &impl Memory, steps: u32) -> bool {
-        let (mut cursor, mut best) = (self.cursor, self.best);
+        let mut cursor = self.cursor;
         for _ in 0..steps {
             if cursor == END {
                 break;
             }
-            cursor = self.visit(memory, cursor, &mut best).unwrap_or(END);
+            cursor = self.visit(memory, cursor).unwrap_or(END);
         }
-        (self.cursor, self.best) = (cursor, best);
+        self.cursor = cursor;
         cursor == END
     }
 
     #[inline(always)]
-    fn visit(&self, memory: &impl Memory, cursor: u32, best: &mut Verdict) -> Option<u32> {
+    fn visit(&mut self, memory: &impl Memory, cursor: u32) -> Option<u32> {
         let cell = memory.cell(cursor)?;
         let (head, key) = (cell.head(), &self.key);
-        if head.verdict <= *best {
+        if head.verdict <= self.best() {
             return Some(head.skip);
         }
         match cell.kind() {
             Kind::Node(node) => {
-                let hash = node.hash(key[0], key[1], key);
+                let hash = node.hash(key);
                 let bucket = *memory.bucket(node.bucket(hash))?;
                 Some(if bucket.may_hold(hash) { bucket.cell() } else { head.next })
             }
             Kind::Entry(entry) => {
                 let verdict = head.verdict;
-                if entry.admits(key[0], key[1], self.epoch)
+                if entry.admits(fresh(&key[0]), fresh(&key[1]), self.epoch)
                     && (!verdict.is_wide() || memory.wide(verdict.slot())?.admits(key))
                 {
-                    *best = verdict;
+                    self.best = verdict;
                     return Some(head.skip);
                 }
                 Some(head.next)

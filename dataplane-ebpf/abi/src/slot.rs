@@ -1,5 +1,6 @@
 //! What is kept for a rule outside its cell, in arrays indexed by its slot.
 
+use crate::search::fresh;
 use crate::{Key, WORDS};
 
 /// The most ports that one rule outputs to.
@@ -18,7 +19,7 @@ pub struct Wide {
 impl Wide {
     #[inline(always)]
     pub(crate) fn admits(&self, key: &Key) -> bool {
-        let differs = |word: usize| key[word + 2] & self.mask[word] ^ self.value[word];
+        let differs = |word: usize| fresh(&key[word + 2]) & self.mask[word] ^ self.value[word];
         differs(0) | differs(1) | differs(2) | differs(3) | differs(4) | differs(5) == 0
     }
 }

@@ -8,7 +8,7 @@ use crate::packet::Packet;
 
 /// The cells visited without a call, which is slow where returns are mitigated, and then in each
 /// call. The verifier checks every visit, so more of them make the program slower to load.
-const FIRST_STRIDE: u32 = 16;
+const FIRST_STRIDE: u32 = 24;
 const STRIDE: u32 = 6;
 /// Enough strides to visit every cell that a table can have.
 const MAX_STRIDES: u32 = 1 << 22;
@@ -25,7 +25,7 @@ impl Steps for Search {
 pub fn classify(packet: &mut Packet, table: usize) -> Verdict {
     begin(packet, table);
     let search = &mut packet.search;
-    if search.advance(&Tables, FIRST_STRIDE) { search.best } else { finish(search) }
+    if search.advance(&Tables, FIRST_STRIDE) { search.best() } else { finish(search) }
 }
 
 /// Looks the packet up in a table that `goto_table` named.
@@ -45,5 +45,5 @@ fn begin(packet: &mut Packet, table: usize) {
 #[inline(always)]
 fn finish(search: &mut Search) -> Verdict {
     kernel::repeat(search, MAX_STRIDES);
-    search.best
+    search.best()
 }

@@ -41,7 +41,7 @@ impl<const W: usize> Pattern<W> {
     pub(super) fn hash(&self, node: &Node) -> u64 {
         let mut key: Key = [0; WORDS];
         key[..W].copy_from_slice(&self.value);
-        node.hash(key[0], key[1], &key)
+        node.hash(&key)
     }
 }
 
