@@ -216,3 +216,19 @@ fn format_annotation(format: Format) -> Vec<String> {
         Format::Decimal | Format::Hex => Vec::new(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_this_version_of_this_pipeline_is_taken_for_an_agent() {
+        let device = DeviceInfo { target: "xdp".into(), capacity: 5, dataplane_atomic: false };
+        let mut info = p4info(&device);
+        assert_eq!(device_info(&info).unwrap(), device);
+        info.pkg_info.as_mut().unwrap().version = "2".into();
+        assert!(matches!(device_info(&info), Err(ErrorKind::Version(version)) if version == "2"));
+        info.pkg_info.as_mut().unwrap().arch = "v1model".into();
+        assert!(matches!(device_info(&info), Err(ErrorKind::NotRingway(_))));
+    }
+}
