@@ -60,6 +60,12 @@ pub trait Target: Send {
         None
     }
 
+    /// The background work that each migrated rule needs when the switch is full, which timing a
+    /// write does not show.
+    fn merge_time(&self) -> Duration {
+        Duration::ZERO
+    }
+
     /// Makes writes that change no packet's fate. It may finish them in the background.
     fn migrate(&mut self, writes: &[Write]) -> Result<(), WriteError> {
         self.write(writes)

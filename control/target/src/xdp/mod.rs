@@ -117,6 +117,10 @@ impl Target for Xdp {
         Ok(self.tables.maintain())
     }
 
+    fn merge_time(&self) -> Duration {
+        self.tables.merge_time()
+    }
+
     fn usage(&mut self, rules: &[RuleId]) -> Result<Vec<Usage>, Error> {
         Ok(rules.iter().map(|&rule| self.tables.usage(rule)).collect())
     }

@@ -14,6 +14,9 @@ const POLL: Duration = Duration::from_millis(4);
 const REST_FACTOR: u32 = 4;
 const MIN_REST: Duration = Duration::from_millis(20);
 
+/// A build's time for each entry until one is timed: twice that of the ClassBench sets.
+const UNTIMED_BUILD: Duration = Duration::from_micros(2);
+
 /// A main table that another thread is building.
 struct Job {
     table: usize,
@@ -69,12 +72,22 @@ impl Tables {
         self.start_job().or(self.background.draining.is_some().then_some(POLL * 8))
     }
 
+    /// The time that migration needs for each rule, if no write is ever to wait for a build.
+    ///
+    /// A build starts once a chain holds a shadow table's worth. The rest of the chain must last
+    /// through that build and one that was running, each of a full switch.
+    pub(in crate::xdp) fn merge_time(&self) -> Duration {
+        let each = self.banks.iter().filter_map(|bank| bank.build_time).max();
+        let builds = each.unwrap_or(UNTIMED_BUILD) * 2 * self.sizes.entries as u32;
+        builds / (self.sizes.chain() - self.sizes.shadow) as u32
+    }
+
     /// Starts on the table that needs it most, unless it can wait. Says when to come back.
     fn start_job(&mut self) -> Option<Duration> {
         let untidy = self.banks.iter().filter(|bank| bank.is_untidy());
-        let bank = untidy.max_by_key(|bank| bank.chain_length())?;
+        let bank = untidy.max_by_key(|bank| (bank.is_pressed(self.sizes), bank.chain_length()))?;
         let rest = self.background.rest_until.map(|until| until - Instant::now());
-        if bank.chain_length() < self.sizes.shadow && rest.is_some_and(|rest| !rest.is_zero()) {
+        if !bank.is_pressed(self.sizes) && rest.is_some_and(|rest| !rest.is_zero()) {
             return rest;
         }
 

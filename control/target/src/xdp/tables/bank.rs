@@ -2,6 +2,7 @@
 
 use std::mem::offset_of;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use ringway_abi::{Entry, Snapshot, State};
 use ringway_table::Layer;
@@ -15,6 +16,9 @@ use super::space::{Arrays, Lease, Sizes};
 /// A bank is built anew at this age, long before an entry's lifetime or the epoch could wrap.
 const MAX_EPOCHS: u32 = Entry::LIVING / 2;
 
+/// A smaller build says little about how long a large one takes.
+const TIMED_ENTRIES: u32 = 4096;
+
 pub(super) struct Bank {
     pub(super) lease: Lease,
     placed: Arc<Vec<Placed>>,
@@ -26,6 +30,8 @@ pub(super) struct Bank {
     /// Whether the chain has taken an entry that belongs in the main table.
     pub(super) has_migrants: bool,
     born: u32,
+    /// The time that its build took for each entry, if it had enough of them to tell.
+    pub(super) build_time: Option<Duration>,
 }
 
 /// What goes into a new main table. It is cheap to make, and can be sent to another thread.
@@ -51,15 +57,26 @@ impl Order {
     /// Builds a bank whose entries exist from `epoch` on. An entry that is removed meanwhile may or
     /// may not be in it.
     pub(super) fn fill(self, mut lease: Lease, epoch: u32, sizes: Sizes, arrays: &Arrays) -> Bank {
-        let mut entries = self.added;
+        let (started, mut entries) = (Instant::now(), self.added);
         entries.reserve_exact(self.size - entries.len());
         let old = self.placed.iter().map(|placed| arrays.cells.entry(placed.cell));
         entries.extend(old.filter(|entry| entry.lifetime == Entry::LIVING));
         entries.iter_mut().for_each(|entry| (entry.born, entry.lifetime) = (epoch, Entry::LIVING));
 
         let Built { root, placed } = build(entries, &mut lease.main, arrays);
+        let count = placed.len() as u32;
+        let build_time = (count >= TIMED_ENTRIES).then(|| started.elapsed() / count);
         let (placed, chain, loose) = (placed.into(), Chain::new(root, sizes), FxHashMap::default());
-        let bank = Bank { lease, placed, dead: 0, chain, loose, has_migrants: false, born: epoch };
+        let bank = Bank {
+            lease,
+            placed,
+            dead: 0,
+            chain,
+            loose,
+            has_migrants: false,
+            born: epoch,
+            build_time,
+        };
         bank.publish_root(arrays);
         bank
     }
@@ -109,6 +126,11 @@ impl Bank {
     /// Whether lookups would be faster, or space be freed, by building it anew.
     pub(super) fn is_untidy(&self) -> bool {
         self.has_migrants || self.chain.length > self.loose.len() || self.dead > self.live() / 16
+    }
+
+    /// Whether it is on its way to being outgrown, which would make a write wait for a build.
+    pub(super) fn is_pressed(&self, sizes: Sizes) -> bool {
+        self.chain.length >= sizes.shadow || self.dead > sizes.dead(self.live()) / 2
     }
 
     /// The entries of its chain, dead ones included.
