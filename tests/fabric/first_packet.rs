@@ -24,21 +24,25 @@ fn addresses(host: &Host) -> impl Iterator<Item = IpAddr> {
 /// Pings once between all pairs, and returns how many pings that was.
 fn ping_all(fabric: &Fabric) -> usize {
     let hosts = fabric.topology.hosts();
-    let ping = |address: IpAddr| {
+    let ping = |from: &Host, address: IpAddr| {
         let mut ping = Command::new("ping");
         ping.args(["-n", "-c1", "-W", &PATIENCE.as_secs().to_string(), &address.to_string()]);
-        (address, ping.stdout(Stdio::null()).spawn().unwrap())
+        (format!("{} to {address}", from.name), ping.stdout(Stdio::null()).spawn().unwrap())
     };
-    let ping_from = |(index, from): (usize, &Host)| {
+    let start_from = |from: &Host| -> Vec<_> {
         let others = hosts.iter().filter(|&to| to != from).flat_map(addresses);
-        let pings: Vec<_> = fabric.host(index).run(|| others.map(ping).collect()).unwrap();
-        let count = pings.len();
-        for (address, mut ping) in pings {
-            assert!(ping.wait().unwrap().success(), "{} got no answer from {address}", from.name);
-        }
-        count
+        let netns = fabric.lab.netns(&from.name).unwrap();
+        netns.run(|| others.map(|address| ping(from, address)).collect()).unwrap()
     };
-    hosts.iter().enumerate().map(ping_from).sum()
+    let mut count = 0;
+    for senders in hosts.chunks(4) {
+        let pings: Vec<_> = senders.iter().flat_map(start_from).collect();
+        count += pings.len();
+        for (name, mut ping) in pings {
+            assert!(ping.wait().unwrap().success(), "the ping from {name} got no answer");
+        }
+    }
+    count
 }
 
 fn transfer(fabric: &Fabric, from: usize, to: usize, address: IpAddr) {

@@ -125,10 +125,11 @@ fn an_agent_that_restarts_is_set_up_again() {
     );
     assert!(succeeded(fabric.ringway("status", "")).contains("unreachable"));
 
-    let mut agent = fabric.lab.command("s1", RINGWAY).unwrap();
-    agent.args("agent --port 1=p1 --port 2=p2 --port 3=p3 --listen-fd 0".split(' '));
-    let _agent =
-        Daemon::start(agent.stdin(OwnedFd::from(TcpListener::bind(switch.address).unwrap())));
+    // The socket is made outside the switch's namespace, and the shell makes it descriptor 3.
+    let listener = OwnedFd::from(TcpListener::bind(switch.address).unwrap());
+    let script = r#"exec "$0" agent --port 1=p1 --port 2=p2 --port 3=p3 --listen-fd 3 3<&0"#;
+    let mut agent = fabric.lab.command("s1", "sh").unwrap();
+    let _agent = Daemon::start(agent.args(["-c", script, RINGWAY]).stdin(listener));
     await_service(&pair, 100);
     drain(&fabric, &pair);
     let moved = fabric.moved(|| arrives_once(&pair, &Load::single(0..20)));
@@ -172,14 +173,14 @@ fn a_killed_bmv2_comes_back_with_its_rules_and_loops() {
 
 #[test]
 fn what_the_meter_refuses_is_counted_and_the_rest_arrives() {
-    let flags = [LONG_HOLD, "--loop-rate=1", "--answer-delay=1000"];
+    let flags = [LONG_HOLD, "--loop-rate=10"];
     let Some(fabric) = Fabric::up(topology("linear:2"), &flags) else { return };
     let pair = fabric.pair(0, 1);
-    let moved = fabric.moved(|| pair.send(&Load::bursts(0..100)));
+    let moved = fabric.moved(|| pair.send(&Load::single(0..8000)));
     let (held, refused) = (moved["looped"] as usize, moved["dropped_loop_meter"] as usize);
     let expected = [("looped", held), ("released", held), ("dropped_loop_meter", refused)];
     assert_eq!(moved, counts(&expected));
-    assert_eq!(pair.arrivals(PATIENCE).take(800 - refused).count(), 800 - refused);
+    assert_eq!(pair.arrivals(PATIENCE).take(8000 - refused).count(), 8000 - refused);
     assert_eq!(pair.arrivals(MOMENT).count(), 0);
 }
 
@@ -189,7 +190,7 @@ fn a_full_switch_is_logged_and_serves_again_when_there_is_room() {
     line.switches_mut()[1].capacity = Some(10);
     let Some(fabric) = Fabric::up(line, &[LONG_HOLD, "--idle-timeout=600"]) else { return };
     let pair = fabric.pair(0, 1);
-    let filler: String = (1..10).map(|port| format!("tcp,tp_dst={port} actions=drop\n")).collect();
+    let filler: String = (1..=10).map(|port| format!("tcp,tp_dst={port} actions=drop\n")).collect();
     fabric.flows("add s2 -", &filler);
 
     pair.send(&Load::single(0..1));

@@ -75,17 +75,18 @@ impl Routes {
         Some(path)
     }
 
-    /// One of the links that lead nearer. A flow that a policy has steered away arrives on such a
-    /// link, and cannot be sent back on it, so any other is preferred.
+    /// One of the links that lead nearer. A flow that a policy has steered away comes from a nearer
+    /// switch, which would steer it again. So it takes another way, or else the very link that it
+    /// came on, where it is dropped: over a parallel link it would bounce for ever.
     fn next_link(&self, flow: &Flow, at: Endpoint, distances: &[u32]) -> Option<&Adjacency> {
         let here = distances[at.switch.index()];
         let links = self.topology.neighbours(at.switch).iter();
-        let mut nearer = links.filter(|link| distances[link.peer.switch.index()] < here);
-        let mut onward = nearer.clone().filter(|link| link.port != at.port);
-        match onward.clone().count() {
-            0 => nearer.next(),
-            choices => onward.nth(flow.pick(at.switch, choices)),
-        }
+        let nearer = links.filter(|link| distances[link.peer.switch.index()] < here);
+        let back = nearer.clone().find(|link| link.port == at.port);
+        let mut onward =
+            nearer.filter(|link| back.is_none_or(|back| back.peer.switch != link.peer.switch));
+        let choice = flow.pick(at.switch, onward.clone().count());
+        onward.nth(choice).or(back)
     }
 
     fn distances_to(&self, destination: SwitchId) -> &[u32] {

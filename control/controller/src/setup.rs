@@ -11,7 +11,7 @@ use crate::startup::Stage;
 use crate::{Miss, Options};
 
 /// The most packets that an entrance admits at once: half of what a paced queue holds.
-const MAX_BURST: u32 = 4096;
+const BURST: u32 = 4096;
 
 /// What every switch is to hold besides rules, in the topology's order.
 pub(crate) fn plan(topology: &Topology, options: &Options) -> Vec<FabricState> {
@@ -52,10 +52,9 @@ fn entrance(plan: &Plan, switch: SwitchId, options: &Options) -> Option<Entrance
         out_port: ring.hops[place.hop_index].out_port,
         ttl: u8::try_from(ring.hops.len() + 1).unwrap_or(u8::MAX),
         hold: options.hold,
-        // At half the pace, every packet has room for a second lap. A burst is at most what the
-        // queue sends in a second, so that a slow loop is not filled with packets too old to matter.
+        // At half the pace, every packet has room for a second lap.
         rate: pace.div_ceil(2),
-        burst: pace.min(MAX_BURST),
+        burst: BURST,
     })
 }
 

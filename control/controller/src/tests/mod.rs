@@ -14,7 +14,11 @@ fn small() -> Topology {
         "switches": {"s1": {}, "s2": {}, "s3": {}},
         "links": [["h1", "s1-p1"], ["h2", "s2-p1"], ["h3", "s3-p1"], ["s1-p2", "s2-p2"]]
     }"#;
-    Topology::parse(&Source::decode("small", text.as_bytes())).unwrap()
+    parse(text)
+}
+
+fn parse(text: &str) -> Topology {
+    Topology::parse(&Source::decode("test", text.as_bytes())).unwrap()
 }
 
 const GENERATED: [&str; 6] =

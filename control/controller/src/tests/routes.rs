@@ -98,6 +98,19 @@ fn a_steered_flow_is_not_sent_back_where_there_is_a_choice() {
 }
 
 #[test]
+fn a_steered_flow_does_not_bounce_between_parallel_links() {
+    let text = r#"{
+        "hosts": {"h1": {}}, "switches": {"s1": {}, "s2": {}},
+        "links": [["h1", "s1-p1"], ["s1-p2", "s2-p2"], ["s1-p3", "s2-p3"]]
+    }"#;
+    let topology = super::parse(text);
+    let (routes, host) = (routes(&topology), &topology.hosts()[0]);
+    for from in topology.links().iter().map(|link| link.b) {
+        assert_eq!(output(&routes.path(&udp(host, host, 1), from)[0]), from.port);
+    }
+}
+
+#[test]
 fn the_destination_is_found_by_mac_and_then_by_ip() {
     let topology = super::small();
     let routes = routes(&topology);
