@@ -7,8 +7,8 @@
 // Leaves room for the most copies that one packet has.
 const bit<32> MAX_BACKLOG = 64 - 9;
 
-// Copies for a multicast group that is gone never reach egress. So that they cannot stop the switch,
-// the count starts over after a second or so of waiting, and again if that takes it below zero.
+// Copies for a multicast group that is gone never reach egress. Lest they stop the switch, the count
+// starts over after a second or so of waiting, and again if that takes it below zero.
 const bit<32> MAX_WAITS = 20000;
 const bit<32> NEGATIVE = 1 << 31;
 

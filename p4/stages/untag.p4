@@ -31,7 +31,9 @@ control ReadTags(inout headers_t hdr, inout metadata_t meta, inout standard_meta
     apply {
         if (!hdr.bottom.isValid()) { discard(DROPPED_BAD_TAG); }
         if (!hdr.tag.isValid()) {
-            if (hdr.bottom.label >> 8 == LABEL(LABEL_TYPE, TYPE_MPLS) >> 8) { take_off(LABEL_BYTES); }
+            if (hdr.bottom.label >> 8 == LABEL(LABEL_TYPE, TYPE_MPLS) >> 8) {
+                take_off(LABEL_BYTES);
+            }
             discard(DROPPED_BAD_TAG);
         }
         if (!IS_KIND(hdr.tag.station, LABEL_STATION) || !IS_KIND(hdr.tag.in_port, LABEL_IN_PORT)

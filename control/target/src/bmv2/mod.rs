@@ -76,7 +76,7 @@ impl Bmv2 {
 
     /// Takes over the BMv2 at `HOST:PORT` or `unix:PATH`, and replaces its program.
     ///
-    /// It must run with device id 1 and CPU port 255, and have the same ports on the same interfaces.
+    /// It must run with device id 1 and CPU port 255, with the same ports on the same interfaces.
     pub fn attach(config: Config, address: &str) -> Result<Self, Error> {
         Self::open(config, Source::Address(address.into()))
     }

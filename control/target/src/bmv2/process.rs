@@ -46,8 +46,8 @@ impl Executable {
 
     /// Starts BMv2 on `links`, and returns once it listens on the Unix socket `at`.
     ///
-    /// BMv2's capture buffer is fixed, and a burst soon fills it. So each interface is opened twice,
-    /// and the kernel is told to use the second buffer when the first is nearly full.
+    /// BMv2's capture buffer is fixed, and a burst soon fills it. So each interface is opened
+    /// twice, and the kernel uses the second buffer when the first is nearly full.
     pub(super) fn start(&self, netns: &Netns, links: &Links, at: &Path) -> Result<Process, Error> {
         let run = |offsets: &[u16]| {
             let command = self.command(links, offsets, at);
@@ -88,8 +88,8 @@ impl Executable {
 pub(super) struct Process {
     child: Child,
     pub(super) sockets: Sockets,
-    /// The kernel kills BMv2 when the *thread* that forked it ends. This one reads its output for as
-    /// long as it lives, and returns the last line.
+    /// The kernel kills BMv2 when the *thread* that forked it ends. This one reads its output for
+    /// as long as it lives, and returns the last line.
     parent: Option<JoinHandle<String>>,
 }
 

@@ -149,7 +149,7 @@ impl Session {
         })
     }
 
-    /// Sends a packet through ingress, behind all those that are there, and waits until it is counted.
+    /// Sends a packet through ingress, behind all that are there, and waits until it is counted.
     fn barrier(&self, program: &Program) -> Result<(), Error> {
         let passed = || self.read_cells([program.cell("barriers", 0)].into_iter());
         let (before, primary) = (passed()?, self.primary.clone());

@@ -22,7 +22,7 @@ const OTHER_DESCRIPTORS: usize = 256;
 /// Kernels before 6.2 ignore this flag.
 const IGNORE_OUTGOING: u32 = 0x4000;
 
-/// A fanout group with no program gives every frame to its first socket, until that runs out of room.
+/// A fanout group with no program gives every frame to its first socket, until that is nearly full.
 const SPILL_OVER: u32 =
     libc::PACKET_FANOUT_CBPF | libc::PACKET_FANOUT_FLAG_ROLLOVER | IGNORE_OUTGOING;
 
