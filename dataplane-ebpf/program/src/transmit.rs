@@ -12,7 +12,9 @@ use crate::note::Note;
 use crate::tag::LABEL_BYTES;
 use crate::{kernel, maps};
 
-const ENOMEM: i64 = 12;
+const NO_MEMORY: i64 = -12;
+/// `NET_XMIT_CN`, the answer of the qdisc that stands in on a link that is down.
+const DEAD_LINK: i64 = 2;
 
 /// The ports that one round of copies is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,7 +33,7 @@ pub fn transmit(context: &TcContext) -> i32 {
         return TC_ACT_STOLEN;
     }
     match note.request {
-        Note::PACE => return pace(context, note.ports[0]),
+        Note::PACE => pace(context, note.ports[0]).unwrap_or_else(maps::count),
         Note::COPY_MPLS => {
             copy(context, &note, Side::Edge);
             note.length += LABEL_BYTES;
@@ -46,13 +48,9 @@ pub fn transmit(context: &TcContext) -> i32 {
 }
 
 #[inline(always)]
-fn pace(context: &TcContext, port: u16) -> i32 {
-    let Ok(egress) = maps::egress(port) else {
-        maps::count(Counter::DroppedNoPort);
-        return TC_ACT_STOLEN;
-    };
+fn pace(context: &TcContext, port: u16) -> Result<(), Counter> {
     set_priority(context, PACED_PRIORITY);
-    kernel::redirect(egress.ifindex) as i32
+    send(context, maps::egress(port)?.ifindex)
 }
 
 #[inline(always)]
@@ -77,10 +75,17 @@ fn copy_to(context: &TcContext, port: u16, length: u32, side: Side) -> Result<()
         return Ok(());
     }
     kernel::fit(context.skb.skb.cast(), egress?, length)?;
-    // The interface counts the copies that it refuses.
+    send(context, egress?.ifindex)
+}
+
+/// Sends a clone, since a redirect would not say what became of the frame. An interface or a queue
+/// counts the frames that it refuses, except that on older kernels a dead link does not.
+#[inline(always)]
+fn send(context: &TcContext, ifindex: u32) -> Result<(), Counter> {
     // SAFETY: the context is the program's own.
-    match unsafe { helpers::bpf_clone_redirect(context.skb.skb, egress?.ifindex, 0) } {
-        error if error == -ENOMEM => Err(Counter::DroppedInternal),
+    match unsafe { helpers::bpf_clone_redirect(context.skb.skb, ifindex, 0) } {
+        NO_MEMORY => Err(Counter::DroppedInternal),
+        DEAD_LINK => Err(Counter::DroppedTransmit),
         _ => Ok(()),
     }
 }

@@ -139,7 +139,7 @@ impl Target for Xdp {
         let read = |&counter: &Counter| {
             let counts = self.counters.get(&(counter as u32), 0);
             let counts = counts.map_err(|cause| Error::failed("read the counters", &cause))?;
-            Ok((counter, counts.iter().sum::<u64>() + self.ports.drops(counter)))
+            Ok((counter, self.ports.total(counter, counts.iter().sum())))
         };
         Counter::ALL.iter().map(read).collect()
     }

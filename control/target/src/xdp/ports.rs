@@ -48,7 +48,7 @@ struct Open {
     queue: Option<(PacedQueue, u32)>,
     mode: PortMode,
     /// What [`refused`] said before it was a port.
-    refused_before: u64,
+    refused_before: [u64; 2],
 }
 
 pub(super) struct Ports {
@@ -124,21 +124,27 @@ impl Ports {
         changed.into_iter().try_for_each(|port| self.describe(port))
     }
 
-    /// The drops that happen after the program has let go of a packet. An interface that has been
-    /// deleted has no counters left to read.
-    pub(super) fn drops(&self, counter: Counter) -> u64 {
-        let open = self.open.values();
+    /// A counter's total, given the program's own count. Some drops happen after the program has
+    /// let go of a packet. An interface that has been deleted has no counts left to read.
+    pub(super) fn total(&self, counter: Counter, in_program: u64) -> u64 {
+        let open = || self.open.values();
         let in_kernel = match counter {
             Counter::DroppedLoopQueue => {
-                let queues = open.filter_map(|open| open.queue.as_ref()?.0.dropped().ok());
+                let queues = open().filter_map(|open| open.queue.as_ref()?.0.dropped().ok());
                 self.past_queue_drops + queues.sum::<u64>()
             }
-            Counter::DroppedTransmit => open
-                .filter_map(|open| {
-                    refused(open.mode.interface()).ok()?.checked_sub(open.refused_before)
-                })
-                .sum(),
-            _ => 0,
+            Counter::DroppedTransmit => {
+                let since_opened = |kind: usize| -> u64 {
+                    let since = |open: &Open| {
+                        let now = refused(open.mode.interface()).ok()?[kind];
+                        now.checked_sub(open.refused_before[kind])
+                    };
+                    open().filter_map(since).sum()
+                };
+                // The program counts what tc sends to a dead link. Newer kernels count that too.
+                since_opened(0).max(in_program) + since_opened(1)
+            }
+            _ => in_program,
         };
         in_kernel + self.sender.drops(counter).map_or(0, |drops| drops.load(Ordering::Relaxed))
     }
@@ -160,8 +166,8 @@ impl Ports {
 }
 
 /// The frames that an interface would not send, and those that could not be redirected from it.
-fn refused(interface: &Interface) -> Result<u64, Error> {
-    Ok(interface.tx_dropped()? + interface.redirect_failures()?)
+fn refused(interface: &Interface) -> Result<[u64; 2], Error> {
+    Ok([interface.tx_dropped()?, interface.redirect_failures()?])
 }
 
 /// Sends packets past the program.
