@@ -8,6 +8,7 @@ pub mod bmv2;
 mod config;
 mod error;
 pub mod model;
+mod pacing;
 pub mod xdp;
 
 use std::sync::Arc;

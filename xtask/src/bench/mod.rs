@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::shell;
+use crate::{install, shell};
 
 /// A benchmark's name, and the function that is given the `ringway` binary to run it.
 type Benchmark = (&'static str, fn(&Path) -> Result<()>);
@@ -35,6 +35,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let Some(ringway) = &args.ringway else {
+        install::packages("Benchmarking", &["iproute2", "nftables", "openvswitch-switch"])?;
         // Part of what is measured runs inside xtask, so that must be optimised too.
         let (ringway, xtask) = (crate::release("ringway")?, crate::release("xtask")?);
         let mut again = shell::as_root(xtask);

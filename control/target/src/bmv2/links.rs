@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use ringway_flow::Port;
 use ringway_flow::fabric::{Counter, FabricPort};
-use ringway_netdev::{Interface, Paced, PacedQueue, PortMode};
+use ringway_netdev::{Interface, Paced, PortMode};
 
 use super::program::CPU_PORT;
 use crate::Error;
+use crate::pacing::Pacing;
 
 const ETHERNET_BYTES: u32 = 14;
 const VLAN_BYTES: u32 = 4;
@@ -19,7 +20,6 @@ struct Link {
     own_mtu: u32,
     raised_mtu: u32,
     tx_dropped_before: u64,
-    queue: Option<(PacedQueue, u32)>,
 }
 
 impl Link {
@@ -27,7 +27,7 @@ impl Link {
         let (own_mtu, tx_dropped_before) = (interface.mtu()?, interface.tx_dropped()?);
         let mode = PortMode::enter(interface)?;
         let raised_mtu = raise_mtu(interface, own_mtu);
-        Ok(Self { mode, is_up: true, own_mtu, raised_mtu, tx_dropped_before, queue: None })
+        Ok(Self { mode, is_up: true, own_mtu, raised_mtu, tx_dropped_before })
     }
 
     /// Looks at the interface again, and says whether its state or its MTU has changed.
@@ -39,11 +39,6 @@ impl Link {
             (self.own_mtu, self.raised_mtu) = (mtu, raise_mtu(interface, mtu));
         }
         before != (self.is_up, self.own_mtu)
-    }
-
-    fn queue_drops(&self) -> u64 {
-        // An interface that is gone has nothing to tell.
-        self.queue.as_ref().and_then(|(queue, _)| queue.dropped().ok()).unwrap_or(0)
     }
 }
 
@@ -63,8 +58,8 @@ impl Drop for Link {
 
 /// Dropping it leaves each interface as it was found.
 pub(super) struct Links {
+    pacing: Pacing,
     links: BTreeMap<Port, Link>,
-    drops_of_removed_queues: u64,
 }
 
 impl Links {
@@ -79,7 +74,10 @@ impl Links {
         };
         let interfaces = names.iter().map(find).collect::<Result<Vec<_>, _>>()?;
         let links = interfaces.iter().map(|(port, it)| Ok((*port, Link::take_over(it)?)));
-        Ok(Self { links: links.collect::<Result<_, Error>>()?, drops_of_removed_queues: 0 })
+        Ok(Self {
+            links: links.collect::<Result<_, Error>>()?,
+            pacing: Pacing::new(Paced::ByLoopTag),
+        })
     }
 
     /// Looks at the interfaces again, and names one whose state or MTU has changed.
@@ -118,32 +116,15 @@ impl Links {
 
     /// Gives each of `ports` a queue at its pace, and leaves the other links' queues alone.
     pub(super) fn pace(&mut self, ports: &[FabricPort]) -> Result<(), Error> {
-        for &FabricPort { port, pace_kbps } in ports {
-            let link = self.links.get_mut(&port).ok_or(Error::NoPort(port))?;
-            match &mut link.queue {
-                Some((_, kbps)) if *kbps == pace_kbps => {}
-                Some((queue, kbps)) => {
-                    queue.set_rate(pace_kbps)?;
-                    *kbps = pace_kbps;
-                }
-                None => {
-                    let interface = link.mode.interface();
-                    let queue = PacedQueue::install(interface, pace_kbps, Paced::ByLoopTag)?;
-                    link.queue = Some((queue, pace_kbps));
-                }
-            }
-        }
-        Ok(())
+        ports.iter().try_for_each(|&wanted| {
+            let link = self.links.get(&wanted.port).ok_or(Error::NoPort(wanted.port))?;
+            self.pacing.add(wanted, link.mode.interface())
+        })
     }
 
     /// Removes the queues of all links but `ports`.
     pub(super) fn pace_only(&mut self, ports: &[FabricPort]) {
-        for (port, link) in &mut self.links {
-            if ports.iter().all(|kept| kept.port != *port) {
-                self.drops_of_removed_queues += link.queue_drops();
-                link.queue = None;
-            }
-        }
+        self.pacing.keep(ports);
     }
 
     /// The packets that BMv2 sent, and the kernel dropped.
@@ -151,9 +132,8 @@ impl Links {
         let refused = |link: &Link| {
             link.mode.interface().tx_dropped().unwrap_or(0).saturating_sub(link.tx_dropped_before)
         };
-        let in_queues: u64 = self.links.values().map(Link::queue_drops).sum();
         [
-            (Counter::DroppedLoopQueue, self.drops_of_removed_queues + in_queues),
+            (Counter::DroppedLoopQueue, self.pacing.dropped()),
             (Counter::DroppedTransmit, self.links.values().map(refused).sum()),
         ]
     }

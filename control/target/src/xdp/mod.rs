@@ -132,7 +132,8 @@ impl Target for Xdp {
         self.hops.add(&fabric.hops)?;
         set_miss_policy(&self.arrays.state, fabric.miss);
         self.hops.keep(&fabric.hops)?;
-        self.ports.keep_fabric(&fabric.ports)
+        self.ports.keep_fabric(&fabric.ports);
+        Ok(())
     }
 
     fn counters(&mut self) -> Result<Vec<(Counter, u64)>, Error> {

@@ -11,6 +11,7 @@ use ringway_netdev::{IfIndex, Interface, Paced, PacedQueue, PacketSender, PortMo
 
 use super::program::{MapSize, Program};
 use super::shared::Shared;
+use crate::pacing::Pacing;
 use crate::{Error, Outlet};
 
 const _: () = assert!(PacedQueue::PRIORITY == ringway_abi::PACED_PRIORITY);
@@ -44,19 +45,18 @@ impl Interfaces {
 }
 
 struct Open {
-    /// With its rate in kbit/s, on a fabric port.
-    queue: Option<(PacedQueue, u32)>,
     mode: PortMode,
+    max_length: u16,
     /// What [`refused`] said before it was a port.
     refused_before: [u64; 2],
 }
 
 pub(super) struct Ports {
+    /// The ports that have a queue are the fabric ports.
+    pacing: Pacing,
     open: BTreeMap<Port, Open>,
     ingress: Shared<Ingress>,
     first_index: u32,
-    /// The drops of queues that are gone.
-    past_queue_drops: u64,
     pub(super) sender: Arc<Sender>,
 }
 
@@ -73,13 +73,14 @@ impl Ports {
             open: BTreeMap::new(),
             ingress: program.share(interfaces.ingress)?,
             first_index: interfaces.first_index,
-            past_queue_drops: 0,
+            pacing: Pacing::new(Paced::ByPriority),
             sender: sender.into(),
         };
         for (&port, interface) in &interfaces.all {
             let (mode, refused_before) = (PortMode::enter(interface)?, refused(interface)?);
-            ports.open.insert(port, Open { queue: None, mode, refused_before });
-            ports.describe(port)?;
+            let max_length = (interface.mtu()? + Egress::BEYOND_MTU).try_into().unwrap_or(u16::MAX);
+            ports.open.insert(port, Open { mode, max_length, refused_before });
+            ports.describe(port);
         }
         interfaces.all.values().try_for_each(|interface| program.attach(interface))?;
         Ok(ports)
@@ -95,51 +96,30 @@ impl Ports {
 
     /// Makes each of `fabric` a fabric port, at its pace.
     pub(super) fn add_fabric(&mut self, fabric: &[FabricPort]) -> Result<(), Error> {
-        for &FabricPort { port, pace_kbps } in fabric {
-            let open = self.open.get_mut(&port).ok_or(Error::NoPort(port))?;
-            match &mut open.queue {
-                Some((_, rate)) if *rate == pace_kbps => continue,
-                Some((queue, rate)) => queue.set_rate(pace_kbps).map(|()| *rate = pace_kbps)?,
-                none => {
-                    let queue =
-                        PacedQueue::install(open.mode.interface(), pace_kbps, Paced::ByPriority)?;
-                    *none = Some((queue, pace_kbps));
-                }
-            }
-            self.describe(port)?;
-        }
-        Ok(())
+        fabric.iter().try_for_each(|&wanted| {
+            let open = self.open.get(&wanted.port).ok_or(Error::NoPort(wanted.port))?;
+            self.pacing.add(wanted, open.mode.interface()).map(|()| self.describe(wanted.port))
+        })
     }
 
     /// Makes every other port an edge port.
-    pub(super) fn keep_fabric(&mut self, fabric: &[FabricPort]) -> Result<(), Error> {
-        let mut changed = Vec::new();
-        for (&port, open) in &mut self.open {
-            let is_edge = fabric.iter().all(|kept| kept.port != port);
-            if let Some((queue, _)) = open.queue.take_if(|_| is_edge) {
-                self.past_queue_drops += queue.dropped().unwrap_or(0);
-                changed.push(port);
-            }
-        }
-        changed.into_iter().try_for_each(|port| self.describe(port))
+    pub(super) fn keep_fabric(&mut self, fabric: &[FabricPort]) {
+        self.pacing.keep(fabric);
+        self.open.keys().for_each(|&port| self.describe(port));
     }
 
     /// A counter's total, given the program's own count. Some drops happen after the program has
     /// let go of a packet. An interface that has been deleted has no counts left to read.
     pub(super) fn total(&self, counter: Counter, in_program: u64) -> u64 {
-        let open = || self.open.values();
         let in_kernel = match counter {
-            Counter::DroppedLoopQueue => {
-                let queues = open().filter_map(|open| open.queue.as_ref()?.0.dropped().ok());
-                self.past_queue_drops + queues.sum::<u64>()
-            }
+            Counter::DroppedLoopQueue => self.pacing.dropped(),
             Counter::DroppedTransmit => {
                 let since_opened = |kind: usize| -> u64 {
                     let since = |open: &Open| {
                         let now = refused(open.mode.interface()).ok()?[kind];
                         now.checked_sub(open.refused_before[kind])
                     };
-                    open().filter_map(since).sum()
+                    self.open.values().filter_map(since).sum()
                 };
                 // The program counts what tc sends to a dead link. Newer kernels count that too.
                 since_opened(0).max(in_program) + since_opened(1)
@@ -149,10 +129,10 @@ impl Ports {
         in_kernel + self.sender.drops(counter).map_or(0, |drops| drops.load(Ordering::Relaxed))
     }
 
-    fn describe(&self, port: Port) -> Result<(), Error> {
+    fn describe(&self, port: Port) {
         let open = &self.open[&port];
-        let (interface, fabric) = (open.mode.interface(), open.queue.is_some());
-        let max_length = (interface.mtu()? + Egress::BEYOND_MTU).try_into().unwrap_or(u16::MAX);
+        let (interface, fabric) = (open.mode.interface(), self.pacing.has(port));
+        let max_length = open.max_length;
         let (ifindex, number) = (interface.index().0, u32::from(port.get()));
         self.sender.egress.publish(
             number,
@@ -161,7 +141,6 @@ impl Ports {
         );
         let ingress = Ingress { port: number, fabric: fabric.into() };
         self.ingress.publish(ifindex - self.first_index, 0, ingress);
-        Ok(())
     }
 }
 

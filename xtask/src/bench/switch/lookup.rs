@@ -14,25 +14,40 @@ use super::subject::{Agent, link};
 use super::workload::{HEADERS, Workload, five_tuple};
 
 const BASELINE: &[u8] = aya::include_bytes_aligned!("../../../../dataplane-ebpf/built/baseline.o");
-/// The passes over all frames. The two programs take turns, and the medians are reported.
-const ROUNDS: usize = 7;
+/// The passes over all frames. The programs take turns, and the medians are reported.
+const ROUNDS: usize = 5;
 
 pub(in crate::bench) fn run(ringway: &Path) -> Result<()> {
     let _statistics = enable_stats(Stats::RunTime)?;
-    println!("| Rule set | Rules | Ringway | One hash lookup | Ratio |");
-    println!("| --- | --: | --: | --: | --: |");
+    println!(
+        "| Rule set | Rules | Ringway | One hash lookup | Ratio | One in a tiny table | Ratio |"
+    );
+    println!("| --- | --: | --: | --: | --: | --: | --: |");
     let small = [Workload::one_rule()].into_iter().chain(Workload::thousand());
     let large = Workload::ten_thousand().chain(Workload::hundred_thousand());
     for workload in small.chain(large).chain(Workload::prefixes()?) {
         let frames = workload.frames(HEADERS);
-        let (agent, (rig, _baseline)) = (Agent::with(ringway, &workload)?, baseline(&frames)?);
-        let round = |_| Ok((cost(&agent.rig, &frames)?, cost(&rig, &frames)?));
-        let rounds: Vec<(f64, f64)> = (0..ROUNDS).map(round).collect::<Result<_>>()?;
-        let ratio = median(rounds.iter().map(|(ours, theirs)| ours / theirs).collect());
-        let (ours, theirs) = rounds.into_iter().unzip();
-        let (name, rules, ours, theirs) =
-            (workload.name, workload.rules.len(), median(ours), median(theirs));
-        println!("| {name} | {rules} | {ours:.0} ns | {theirs:.0} ns | {ratio:.2} |");
+        let agent = Agent::with(ringway, &workload)?;
+        let (full, tiny) = (baseline(&frames)?, baseline(&frames[..1])?);
+        let rigs = [&agent.rig, &full.0, &tiny.0];
+        let round = |_| rigs.iter().map(|rig| cost(rig, &frames)).collect();
+        let rounds: Vec<Vec<f64>> = (0..ROUNDS).map(round).collect::<Result<_>>()?;
+        let over =
+            |figure: &dyn Fn(&[f64]) -> f64| median(rounds.iter().map(|r| figure(r)).collect());
+        print!(
+            "| {} | {} | {:.0} ns |",
+            workload.name,
+            workload.rules.len(),
+            over(&|costs| costs[0])
+        );
+        for at in [1, 2] {
+            print!(
+                " {:.0} ns | {:.2} |",
+                over(&|costs| costs[at]),
+                over(&|costs| costs[0] / costs[at])
+            );
+        }
+        println!();
     }
     Ok(())
 }

@@ -1,10 +1,11 @@
-//! Packets delivered, beside Open vSwitch and nftables.
+//! Packets delivered, beside Open vSwitch, nftables and BMv2.
 
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
 use ringway_netdev::Rig;
+use ringway_testkit::find_program;
 
 use super::peers::{nftables, open_vswitch, without_ranges};
 use super::subject::{Agent, delivery_rate};
@@ -15,8 +16,8 @@ const PERIOD: Duration = Duration::from_secs(2);
 
 pub(in crate::bench) fn run(ringway: &Path) -> Result<()> {
     println!("Thousands of packets a second, and Ringway's rate over the peer's.\n");
-    println!("| Rule set | Headers | Ringway | Open vSwitch | | nftables | |");
-    println!("| --- | --: | --: | --: | --: | --: | --: |");
+    println!("| Rule set | Headers | Ringway | Open vSwitch | | nftables | | BMv2 | |");
+    println!("| --- | --: | --: | --: | --: | --: | --: | --: | --: |");
     for workload in Workload::ten_thousand().filter(|set| !set.name.starts_with("acl")) {
         for headers in [1000, HEADERS] {
             let frames = workload.frames(headers);
@@ -27,15 +28,22 @@ pub(in crate::bench) fn run(ringway: &Path) -> Result<()> {
             // One at a time, since Open vSwitch polls on a core of its own.
             let ours = rate(&Agent::with(ringway, &workload)?.rig)?;
             let nft = rate(&nftables(&workload)?)?;
-            let (switch, rig) = open_vswitch()?;
-            switch.add_flows("OpenFlow13", &without_ranges(&workload)?);
-            let ovs = rate(&rig)?;
-            println!(
-                "| {} | {headers} | {ours:.0} | {ovs:.1} | {:.1}x | {nft:.1} | {:.1}x |",
-                workload.name,
-                ours / ovs,
-                ours / nft
-            );
+            let ovs = open_vswitch().and_then(|(switch, rig)| {
+                switch.add_flows("OpenFlow13", &without_ranges(&workload)?);
+                rate(&rig)
+            })?;
+            let bmv2 = find_program("simple_switch_grpc").map(|_| {
+                let agent = Agent::start_on("bmv2", ringway, 0)?;
+                agent.add(&workload.text()).and_then(|_| rate(&agent.rig))
+            });
+            print!("| {} | {headers} | {ours:.0} |", workload.name);
+            for peer in [Some(ovs), Some(nft), bmv2.transpose()?] {
+                match peer {
+                    Some(peer) => print!(" {peer:.1} | {:.1}x |", ours / peer),
+                    None => print!(" not installed | |"),
+                }
+            }
+            println!();
         }
     }
     Ok(())

@@ -1,0 +1,61 @@
+//! The paced queues of a switch's fabric ports.
+
+use std::collections::BTreeMap;
+
+use ringway_flow::Port;
+use ringway_flow::fabric::FabricPort;
+use ringway_netdev::{Interface, Paced, PacedQueue};
+
+use crate::Error;
+
+/// Dropping it removes the queues.
+pub(crate) struct Pacing {
+    paced: Paced,
+    /// Each with its rate in kbit/s.
+    queues: BTreeMap<Port, (PacedQueue, u32)>,
+    drops_of_removed_queues: u64,
+}
+
+impl Pacing {
+    pub(crate) fn new(paced: Paced) -> Self {
+        Self { paced, queues: BTreeMap::new(), drops_of_removed_queues: 0 }
+    }
+
+    pub(crate) fn has(&self, port: Port) -> bool {
+        self.queues.contains_key(&port)
+    }
+
+    /// Gives a port a queue at its pace. Packets in one that it has stay there.
+    pub(crate) fn add(&mut self, wanted: FabricPort, interface: &Interface) -> Result<(), Error> {
+        let FabricPort { port, pace_kbps } = wanted;
+        match self.queues.get_mut(&port) {
+            Some((_, kbps)) if *kbps == pace_kbps => {}
+            Some((queue, kbps)) => queue.set_rate(pace_kbps).map(|()| *kbps = pace_kbps)?,
+            None => {
+                let queue = PacedQueue::install(interface, pace_kbps, self.paced)?;
+                self.queues.insert(port, (queue, pace_kbps));
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes the queues of all ports but these.
+    pub(crate) fn keep(&mut self, ports: &[FabricPort]) {
+        self.queues.retain(|&port, (queue, _)| {
+            let is_kept = ports.iter().any(|kept| kept.port == port);
+            self.drops_of_removed_queues += if is_kept { 0 } else { drops(queue) };
+            is_kept
+        });
+    }
+
+    /// The packets that have found a queue full.
+    pub(crate) fn dropped(&self) -> u64 {
+        let present: u64 = self.queues.values().map(|(queue, _)| drops(queue)).sum();
+        self.drops_of_removed_queues + present
+    }
+}
+
+/// An interface that is gone has nothing to tell.
+fn drops(queue: &PacedQueue) -> u64 {
+    queue.dropped().unwrap_or(0)
+}
