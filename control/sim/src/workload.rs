@@ -83,7 +83,7 @@ impl Churn {
             let (address, length) =
                 if !self.live.is_empty() && self.random.random_bool(self.overlap) {
                     let (near, _) = self.live[self.random.random_range(0..self.live.len())];
-                    (near, self.random.random_range(23..=25))
+                    (near, self.random.random_range(22..=26))
                 } else {
                     // An odd factor takes each number to a /20 of its own.
                     ((self.seen.len() as u32).wrapping_mul(0x9_e377) << 12, 24)

@@ -60,13 +60,13 @@ fn the_seed_decides_the_figures() {
 }
 
 #[test]
-fn real_bgp_updates_replay() {
+fn real_bgp_updates_exceed_the_rate_and_break_no_guarantee() {
     let Some(folder) = ringway_testkit::shared_data("bgp") else { return };
     let mut options = dell();
     options.mrt = vec![folder];
     let report = run("hermes-bgp", &options).unwrap();
     assert_eq!(ours(&report).len(), 2);
-    assert!(ours(&report).iter().all(|run| run.inserts > 100 && run.migrated > 0));
+    assert!(ours(&report).iter().all(|run| run.unguaranteed > 0 && run.violations == 0));
 }
 
 #[test]

@@ -57,6 +57,8 @@ pub struct Batch<'a> {
     gates: Option<[Gate; TABLES]>,
     expected: [usize; TABLES],
     overflowed: [bool; TABLES],
+    /// Whether an insert paid for a place in a main table.
+    slow: bool,
     updates: u32,
 }
 
@@ -64,7 +66,7 @@ impl Tables {
     /// Starts a batch of updates. `now` is when the switch took them up.
     pub fn batch(&mut self, now: Instant) -> Batch<'_> {
         let (gates, expected, overflowed) = (Some(self.gates), [0; TABLES], [false; TABLES]);
-        Batch { tables: self, started: now, gates, expected, overflowed, updates: 0 }
+        Batch { tables: self, started: now, gates, expected, overflowed, slow: false, updates: 0 }
     }
 }
 
@@ -113,6 +115,9 @@ impl Batch<'_> {
         }
         self.tables.layout.commit();
         self.tables.review(now);
+        if self.slow {
+            self.tables.withhold_tokens(now);
+        }
     }
 
     /// Undoes the batch, of which the target made the first `applied` writes. The target must make
@@ -142,6 +147,7 @@ impl Batch<'_> {
             }
         }
         self.overflowed[rule.key.table.index()] |= route == Route::Overflow;
+        self.slow |= matches!(route, Route::Exempt | Route::OverRate | Route::Splintered);
         Ok(Done { rule: id, route: Some(route) })
     }
 

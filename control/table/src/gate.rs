@@ -70,6 +70,12 @@ impl Bucket {
         }
         enough
     }
+
+    /// Leaves it no more than `tokens`.
+    pub(crate) fn limit(&mut self, tokens: usize, now: Instant) {
+        let missing = self.depth.saturating_sub(tokens) as u32;
+        self.full_at = self.full_at.max(Some(now + self.interval * missing));
+    }
 }
 
 /// One table's Gate Keeper.
@@ -162,10 +168,10 @@ impl Gate {
 
 /// Section 4.2: whether a rule lands at the free end of a TCAM, with no shadow rule in its way.
 fn displaces_nothing(layout: &Layout, key: &RuleKey, costs: &Costs) -> bool {
-    let mut held = layout.parts[key.table.index()].priorities.keys();
-    let at_end = costs.tcam.is_some_and(|tcam| match tcam.displaces {
-        Displaces::Lower => held.next().is_none_or(|&lowest| key.priority <= lowest),
-        Displaces::Higher => held.next_back().is_none_or(|&highest| key.priority >= highest),
+    let held = layout.parts[key.table.index()].priorities.as_ref();
+    let at_end = costs.tcam.zip(held).is_some_and(|(tcam, held)| match tcam.displaces {
+        Displaces::Lower => held.keys().next().is_none_or(|&lowest| key.priority <= lowest),
+        Displaces::Higher => held.keys().next_back().is_none_or(|&highest| key.priority >= highest),
     });
     at_end && layout.beneath(key).next().is_none()
 }

@@ -11,7 +11,7 @@ use ringway_flow::{Actions, Match, Priority, Rule, RuleKey, TableId};
 use crate::ids::Ids;
 use crate::index::OverlapIndex;
 use crate::store::{Body, Store};
-use crate::{Entry, EntryId, Layer, Overlap, RuleId, Write};
+use crate::{Config, Entry, EntryId, Layer, Overlap, RuleId, Write};
 
 /// A shadow entry: a whole rule, or a piece of one.
 #[derive(Clone, Copy, Debug)]
@@ -27,8 +27,8 @@ pub(crate) struct Parts {
     pub(crate) shadow: BTreeMap<(Priority, RuleId), Vec<Piece>>,
     pub(crate) shadow_entries: usize,
     pub(crate) main_entries: usize,
-    /// How many main entries have each priority.
-    pub(crate) priorities: BTreeMap<Priority, u32>,
+    /// How many main entries have each priority. Kept only on a TCAM.
+    pub(crate) priorities: Option<BTreeMap<Priority, u32>>,
     /// Kept only where a shadow hit is final.
     pub(crate) index: Option<OverlapIndex>,
 }
@@ -73,11 +73,15 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    pub(crate) fn new(capacity: usize, overlap: Overlap) -> Self {
-        let index = || (overlap == Overlap::Partition).then(OverlapIndex::default);
+    pub(crate) fn new(config: &Config) -> Self {
+        let parts = |_| Parts {
+            priorities: config.tcam().map(|_| BTreeMap::new()),
+            index: (config.overlap == Overlap::Partition).then(OverlapIndex::default),
+            ..Parts::default()
+        };
         Self {
-            store: Store::new(capacity),
-            parts: std::array::from_fn(|_| Parts { index: index(), ..Parts::default() }),
+            store: Store::new(config.capacity),
+            parts: std::array::from_fn(parts),
             writes: Vec::new(),
             retiring: Vec::new(),
             entries: Ids::default(),
@@ -250,7 +254,9 @@ impl Layout {
         record.main = Some(entry);
         let (key, parts) = (record.key, &mut self.parts[record.key.table.index()]);
         parts.main_entries += 1;
-        *parts.priorities.entry(key.priority).or_default() += 1;
+        if let Some(counts) = &mut parts.priorities {
+            *counts.entry(key.priority).or_default() += 1;
+        }
         if let Some(index) = &mut parts.index {
             index.set(rule, key.priority, &key.matches, true);
         }
@@ -262,9 +268,10 @@ impl Layout {
         let entry = record.main.take().expect("the rule is in the main table");
         let (key, parts) = (&record.key, &mut self.parts[record.key.table.index()]);
         parts.main_entries -= 1;
-        match parts.priorities.get_mut(&key.priority) {
-            Some(count @ 2..) => *count -= 1,
-            _ => drop(parts.priorities.remove(&key.priority)),
+        if let Some(counts) = &mut parts.priorities
+            && let Some(count @ 2..) = counts.remove(&key.priority)
+        {
+            counts.insert(key.priority, count - 1);
         }
         if let Some(index) = &mut parts.index {
             index.set(rule, key.priority, &key.matches, false);

@@ -13,9 +13,6 @@ const HISTORY: usize = 16;
 /// Where migration is cheap, a trickle of inserts puts it off for at most this many windows.
 const LINGER: u32 = 10;
 
-/// A tuned slack starts at the paper's default of 100%, and stays in this range.
-const TUNED_SLACK: (f64, f64) = (1.0, 32.0);
-
 /// What a tuned slack keeps of itself after a window without a miss.
 const SLACK_DECAY: f64 = 0.99;
 
@@ -30,6 +27,7 @@ pub(crate) struct Manager {
     /// The start of the present window, and its arrivals so far.
     current: Option<(Instant, usize)>,
     forecast: f64,
+    /// The tuned slack, in entries: a fraction would add nothing to a forecast of 0.
     slack: f64,
     /// The first and the last arrival since the shadow table was empty.
     waiting: Option<(Instant, Instant)>,
@@ -47,7 +45,7 @@ impl Manager {
             history: Vec::new(),
             current: None,
             forecast: 0.0,
-            slack: TUNED_SLACK.0,
+            slack: f64::MAX,
             waiting: None,
             urgent: None,
             running: false,
@@ -70,13 +68,12 @@ impl Manager {
         self.current = Some((start, count + entries));
         self.waiting = Some((self.waiting.map_or(now, |(first, _)| first), now));
         if overflowed {
-            self.slack = (2.0 * self.slack).min(TUNED_SLACK.1);
+            self.slack = f64::MAX;
         }
     }
 
     fn close_window(&mut self, arrivals: f64) {
-        let needed = arrivals / self.forecast.max(1.0) - 1.0;
-        self.slack = needed.max(self.slack * SLACK_DECAY).clamp(TUNED_SLACK.0, TUNED_SLACK.1);
+        self.slack = (arrivals - self.forecast).max(self.slack * SLACK_DECAY);
         if self.history.len() == HISTORY {
             self.history.remove(0);
         }
@@ -93,7 +90,9 @@ impl Manager {
             (self.waiting, self.urgent, self.running) = (None, None, false);
             return;
         }
-        let tuned = self.forecast.max(1.0) * (1.0 + self.slack);
+        // The slack starts, and after an overflow starts again, at all that can come at once.
+        self.slack = self.slack.min(burst as f64);
+        let tuned = self.forecast + self.slack;
         let room = size.saturating_sub(held) as f64;
         let pressed = match self.trigger {
             Trigger::Auto => room <= tuned.max(burst as f64),

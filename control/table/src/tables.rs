@@ -73,7 +73,7 @@ impl Tables {
     /// Empty tables, with no guarantees.
     pub fn new(config: Config) -> Self {
         Self {
-            layout: Layout::new(config.capacity, config.overlap),
+            layout: Layout::new(&config),
             gates: [Gate { size: config.free_shadow(), ..Gate::default() }; TABLES],
             managers: std::array::from_fn(|_| Manager::new(config.tcam().is_none())),
             config,
@@ -134,11 +134,9 @@ impl Tables {
         }
     }
 
-    /// Takes the costs that were measured, for the guarantees to come. From now on, a step of
-    /// migration is no longer than fits their stall.
-    pub fn set_costs(&mut self, costs: Costs) {
-        self.config.migration_step = (costs.stall.div_duration_f64(costs.migrate) as usize).max(1);
-        self.config.costs = Some(costs);
+    /// Takes the costs that were measured, and the step of migration that their stall allows for.
+    pub fn set_costs(&mut self, costs: Costs, migration_step: usize) {
+        (self.config.costs, self.config.migration_step) = (Some(costs), migration_step);
     }
 
     /// What `guarantee` would come to, in place of the one that the table has.
@@ -207,6 +205,16 @@ impl Tables {
             burst: shadow_size / 2,
             migration_time,
             pieces_per_rule,
+        }
+    }
+
+    /// A token stands for room that migration will have made. Inserts into a main table take
+    /// migration's time, so after one, a Gate Keeper keeps only the tokens that there is room for.
+    pub(crate) fn withhold_tokens(&mut self, now: Instant) {
+        for (gate, parts) in self.gates.iter_mut().zip(&self.layout.parts) {
+            if let Some((_, bucket)) = &mut gate.promise {
+                bucket.limit(gate.size.saturating_sub(parts.occupancy() + gate.leaving + 1), now);
+            }
         }
     }
 

@@ -16,7 +16,7 @@ pub enum Correction {
     Slack(f64),
     /// By this many entries.
     Deadzone(usize),
-    /// By a slack that rises at once to cover each miss, and then slowly falls.
+    /// By a slack that rises at once to cover each miss of the forecast, and then slowly falls.
     Tuned,
 }
 

@@ -9,7 +9,7 @@ use std::ops::Bound;
 use std::time::{Duration, Instant};
 
 use ringway_flow::{Rule, TableId, Usage};
-use ringway_p4runtime::{RuleEntry, RuleState};
+use ringway_p4runtime::{RuleEntry, RuleState, Wording};
 use ringway_table::RuleId;
 
 /// Timers go off on multiples of this, so that one wake-up serves many.
@@ -31,8 +31,7 @@ struct Note {
 
 /// What a plain policy rule does without.
 struct Extra {
-    /// The entry as its client worded it, where the rule alone does not give that back.
-    wording: Option<Box<RuleEntry>>,
+    wording: Wording,
     notify_idle: Option<Duration>,
     /// What to add to the target's counts, since a client set them.
     offset: Usage,
@@ -43,7 +42,7 @@ struct Extra {
 
 impl Note {
     fn extra(&mut self) -> &mut Extra {
-        let (wording, offset, at) = (None, Usage::default(), self.active);
+        let (wording, offset, at) = (Wording::default(), Usage::default(), self.active);
         let (notify_idle, timer) = (None, None);
         let plain = || Extra { wording, notify_idle, offset, written: at, notified: at, timer };
         self.extra.get_or_insert_with(|| Box::new(plain()))
@@ -89,12 +88,9 @@ impl Ledger {
         note.active = now;
         let timed =
             rule.idle_timeout.or(rule.hard_timeout).is_some() || entry.notify_idle.is_some();
-        let mut plain = RuleEntry::from(*rule);
-        plain.notify_idle = entry.notify_idle;
-        let wording = (*entry != plain).then(|| Box::new(entry.clone()));
-        if timed || note.extra.is_some() || wording.is_some() {
+        if timed || note.extra.is_some() || entry.wording != Wording::default() {
             let extra = note.extra();
-            (extra.wording, extra.notify_idle) = (wording, entry.notify_idle);
+            (extra.wording, extra.notify_idle) = (entry.wording.clone(), entry.notify_idle);
             extra.written = now;
             self.arm(id, rule, now);
         }
@@ -121,8 +117,7 @@ impl Ledger {
     pub(super) fn state(&self, id: RuleId, rule: Rule) -> RuleState {
         let mut entry = RuleEntry::from(rule);
         if let Some(extra) = &self.notes[id.0 as usize].extra {
-            entry = extra.wording.as_deref().cloned().unwrap_or(entry);
-            entry.notify_idle = extra.notify_idle;
+            (entry.wording, entry.notify_idle) = (extra.wording.clone(), extra.notify_idle);
         }
         RuleState { entry, usage: Usage::default(), idle: Duration::ZERO }
     }

@@ -14,8 +14,8 @@ const SAMPLES: usize = 40;
 /// what else the machine was doing.
 const MARGIN: u32 = 4;
 
-/// Migration is allowed to hold up an insert for this long, so that its steps need not be tiny.
-const LEAST_STALL: Duration = Duration::from_micros(250);
+/// A step of migration moves as many rules as fit this time, and at least one.
+const STALL: Duration = Duration::from_micros(250);
 
 impl Switch {
     /// Gives the tables their target's costs, unless they have them.
@@ -23,12 +23,12 @@ impl Switch {
         if self.tables.config().costs.is_none() {
             self.maintain_at = Some(Instant::now());
             let (insert, remove) = self.worst(false)?;
-            let migrate = self.worst(true)?.0 + remove;
-            self.tables.set_costs(Costs::new(
-                Curve::flat(insert),
-                migrate,
-                migrate.max(LEAST_STALL),
-            ));
+            let write = self.worst(true)?.0 + remove;
+            let step = (STALL.div_duration_f64(write) as u32).max(1);
+            // The target's merging limits the rate, but holds up no insert.
+            let costs =
+                Costs::new(Curve::flat(insert), write + self.target.merge_time(), write * step);
+            self.tables.set_costs(costs, step as usize);
         }
         Ok(())
     }

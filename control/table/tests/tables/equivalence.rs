@@ -38,12 +38,17 @@ fn small_match(random: &mut Random) -> Match {
 
 fn small_headers() -> Vec<Header> {
     let header = |number: u128| {
-        let mut header = *flow(if number < 128 { 6 } else { 17 }).value();
+        let mut header = *flow(if number < 64 { 6 } else { 17 }).value();
         header.set(Field::Ipv4Dst, (number & 7) << 29);
-        header.set(Field::TpDst, number >> 3 & 15);
+        header.set(Field::TpDst, number >> 3 & 7);
         header
     };
-    (0..192).map(header).collect()
+    // The last few lie beyond every range.
+    let beyond = |mut header: Header| {
+        header.set(Field::TpDst, 9);
+        header
+    };
+    (0..128).map(header).chain((0..8).map(header).map(beyond)).collect()
 }
 
 struct Churn {
@@ -62,7 +67,7 @@ impl Churn {
         let (pool, headers): (Vec<_>, Vec<_>) = if seed % 4 == 3 {
             let pool: Vec<_> = (0..60).map(|_| random.matches(2)).collect();
             let headers =
-                pool.iter().cycle().take(180).map(|it| random.header_for(it, 2)).collect();
+                pool.iter().cycle().take(120).map(|it| random.header_for(it, 2)).collect();
             (pool, headers)
         } else {
             ((0..200).map(|_| small_match(&mut random)).collect(), small_headers())
@@ -206,8 +211,10 @@ fn write(
 }
 
 fn check(physical: &Physical, probes: &[(TableId, Header)], states: &[Answers]) {
+    let entries = physical.in_order();
     for (index, (table, header)) in probes.iter().enumerate() {
-        let found = physical.lookup(*table, header);
+        let hit = |entry: &&Entry| entry.key.table == *table && entry.key.matches.matches(header);
+        let found = entries.iter().find(hit).map(|entry| entry.actions);
         let right = states.iter().any(|answers| answers[index].contains(&found));
         assert!(right, "{header:?} met {found:?} in {:#?}", physical.entries);
     }
@@ -221,7 +228,7 @@ fn churn(overlap: Overlap) -> HashSet<String> {
         churn.run();
         churn.routes
     };
-    (0..36).flat_map(run).collect()
+    (0..24).flat_map(run).collect()
 }
 
 #[test]

@@ -85,6 +85,18 @@ fn pieces_lower_the_rate_by_equation_2() {
 }
 
 #[test]
+fn overload_that_starves_migration_uses_up_the_tokens_and_not_the_room() {
+    let mut rig = switch(Overlap::Arbitrate);
+    promise(&mut rig, Guarantee::new(2 * MS));
+    for number in 1..200 {
+        rig.insert(&host(number, 9));
+        rig.now += 30 * MS;
+    }
+    let Counts { guaranteed, unguaranteed, violations, .. } = rig.status().counts;
+    assert_eq!((guaranteed, unguaranteed, violations), (10, 189, 0));
+}
+
+#[test]
 fn a_late_insert_is_a_violation() {
     let mut rig = switch(Overlap::Arbitrate);
     promise(&mut rig, Guarantee::new(2 * MS));
@@ -119,7 +131,7 @@ fn each_trigger_starts_migration_where_it_should() {
     assert_eq!(forecast(Correction::Slack(0.0)), 35);
     assert_eq!(forecast(Correction::Slack(1.0)), 30);
     assert_eq!(forecast(Correction::Deadzone(10)), 25);
-    // The first window was missed fivefold, and the slack remembers that.
+    // With few windows behind it, the slack is still nearly a whole burst.
     assert_eq!(forecast(Correction::Tuned), 16);
     assert_eq!(start_of_migration(Trigger::Auto), 16);
 }

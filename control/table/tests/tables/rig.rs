@@ -1,9 +1,10 @@
 //! Physical tables that check the contract of each write, and tables that drive them.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use ringway_flow::{Actions, Header, Rule, TableId};
+use ringway_flow::{Rule, TableId};
 use ringway_table::*;
 
 pub(crate) const MS: Duration = Duration::from_millis(1);
@@ -74,18 +75,12 @@ impl Physical {
         self.entries.values().filter(move |held| held.0 == layer).map(|held| &held.1)
     }
 
-    pub(crate) fn lookup(&self, table: TableId, header: &Header) -> Option<Actions> {
-        let best = |layer| {
-            let hit =
-                |entry: &&Entry| entry.key.table == table && entry.key.matches.matches(header);
-            self.layer(layer).filter(hit).max_by_key(|entry| entry.key.priority)
-        };
-        let (shadow, main) = (best(Layer::Shadow), best(Layer::Main));
-        let winner = match self.config.overlap {
-            Overlap::Partition => shadow.or(main),
-            Overlap::Arbitrate => shadow.into_iter().chain(main).max_by_key(|it| it.key.priority),
-        };
-        winner.map(|entry| entry.actions)
+    /// The entries in the order in which a packet tries them.
+    pub(crate) fn in_order(&self) -> Vec<Entry> {
+        let mut held: Vec<_> = self.entries.values().collect();
+        let is_final = |layer| self.config.overlap == Overlap::Partition && layer == Layer::Shadow;
+        held.sort_by_key(|(layer, entry)| Reverse((is_final(*layer), entry.key.priority)));
+        held.into_iter().map(|held| held.1).collect()
     }
 }
 
