@@ -84,6 +84,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     // Before any other descriptor is opened, so that a wrong number cannot name one of ours.
     let inherited = args.listen_fd.map(inherit).transpose()?;
     let (settings, profile, clock) = (args.settings()?, args.profile()?, Clock::real());
+    return_large_blocks();
     process::block_on(async {
         let termination = process::termination()?;
         // A busy address is found before any interface is touched.
@@ -142,6 +143,17 @@ impl Args {
         let Some(path) = &self.profile else { return Ok(Profile::ideal(self.capacity as usize)) };
         ensure!(self.target == Kind::Model, "--profile describes a model; add --target model");
         Ok(Profile::load(path)?)
+    }
+}
+
+/// Once glibc has freed a large block, it keeps blocks of up to that size for itself, so a few
+/// bulk loads would double the agent's memory for good. Setting its limits turns that off.
+#[cfg_attr(target_env = "gnu", expect(unsafe_code, reason = "mallopt has no safe wrapper"))]
+fn return_large_blocks() {
+    #[cfg(target_env = "gnu")]
+    for limit in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
+        // SAFETY: it takes no pointers, and no other thread is allocating yet.
+        unsafe { libc::mallopt(limit, 1 << 20) };
     }
 }
 
