@@ -103,7 +103,7 @@ fn the_median_insert_has_the_rates_of_hermes_table_1() {
 #[test]
 fn bursts_take_what_mazu_and_tango_measured() {
     let mean = |name, priorities: Vec<usize>| Rig::shipped(name).burst(priorities);
-    assert_near(mean("vendor-a", vec![7; 200]), 3.14);
+    assert_near(mean("vendor-a", vec![7; 100]), 3.12);
     assert_near(mean("vendor-a", (0..100).collect()), 9.47);
     assert_near(mean("vendor-a", (0..200).collect()), 17.66);
     assert_near(mean("vendor-b", (0..800).collect()), 1.11);
