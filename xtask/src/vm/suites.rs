@@ -82,10 +82,10 @@ pub(super) fn build(selection: &Selection) -> Result<Suites> {
     Ok(Suites { tests, programs: artifacts.into_iter().map(|it| it.path.into()).collect() })
 }
 
-/// The one test of the image's own copy of Ringway, used as the manual says.
+/// The one test of the image's own copy of Ringway. Emulation can outlast the usual hold time.
 fn installed() -> Test {
     let line = "/home/ringway mn --custom p4/mininet/ringway.py --switch ringway-xdp \
-                --controller ringway --topo tree,2 --test pingall";
+                --controller ringway,opts=--hold=30000 --topo tree,2 --test pingall";
     Test {
         name: "image::the_installed_ringway_runs_under_mininet".into(),
         words: line.split(' ').map(String::from).collect(),
