@@ -64,8 +64,8 @@ impl PortMode {
             before: interface.link()?,
             features: interface.harmful_features()?,
         };
-        interface.use_plain_frames()?;
         interface.set_flags(PORT_FLAGS, PORT_FLAGS)?;
+        interface.use_plain_frames()?;
         Ok(guard)
     }
 
