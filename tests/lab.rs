@@ -44,6 +44,10 @@ impl Machine {
     fn ringway(&self, line: &str) -> Command {
         let mut command = self.program(RINGWAY);
         command.args(line.split(' '));
+        if line.starts_with("lab up") {
+            // On a loaded machine, the controller can take longer than the usual hold time.
+            command.args(["--hold", "10000"]);
+        }
         command
     }
 

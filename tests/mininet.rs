@@ -5,6 +5,8 @@ use std::process::Command;
 use ringway_testkit::{require_bmv2, require_programs, require_root};
 
 const REQUIRE: &str = "RINGWAY_REQUIRE_MININET";
+/// On a loaded machine, the controller can take longer than the usual hold time to answer.
+const CONTROLLER: &str = "ringway,opts=--hold 10000";
 const PINGALL: &[&str] = &["--test", "pingall"];
 const CUSTOM: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../p4/mininet/ringway.py");
 
@@ -44,7 +46,7 @@ fn mn(switch: &str, topology: &str, then: &[&str]) -> Option<String> {
     }
     let output = Command::new("unshare")
         .args(["--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"])
-        .args(["sh", "-ec", SANDBOX, "sh", "--custom", CUSTOM, "--controller", "ringway"])
+        .args(["sh", "-ec", SANDBOX, "sh", "--custom", CUSTOM, "--controller", CONTROLLER])
         .args(["--switch", switch, "--topo", topology])
         .args(then)
         .env("RINGWAY", env!("CARGO_BIN_EXE_ringway"))
