@@ -111,7 +111,7 @@ fn lab_up_hands_its_flags_to_the_controller() {
         return;
     }
     let name = format!("test-{}-flags", std::process::id());
-    let flags = "--miss=drop --answer-delay=1 --hold=2 --loop-rate=3 --idle-timeout=4";
+    let flags = "--miss=drop --answer-delay=1 --hold=2 --idle-timeout=3 --loop-rate=4";
     let _down = Down(&name);
     let status =
         json(&succeeded(ringway(&format!("lab up linear:2 --json --name {name} {flags}"), "")));

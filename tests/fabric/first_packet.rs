@@ -11,11 +11,10 @@ use ringway_topology::{Host, Topology};
 use serde_json::json;
 
 use crate::harness::{
-    Counts, Fabric, LONG_HOLD, arrives_once, counts, eventually, parse_topology, topology,
+    Counts, Fabric, LASTING, LONG_HOLD, arrives_once, counts, eventually, parse_topology, topology,
 };
 
-const PROMPT: &[&str] = &[LONG_HOLD];
-const SLOW: &[&str] = &[LONG_HOLD, "--answer-delay=100"];
+const SLOW: &[&str] = &[LONG_HOLD, "--idle-timeout=600", "--answer-delay=100"];
 
 fn addresses(host: &Host) -> impl Iterator<Item = IpAddr> {
     std::iter::once(host.ip.into()).chain(has_ipv6().then_some(host.ip6.into()))
@@ -125,7 +124,7 @@ macro_rules! prompt_and_slow {
 
             #[test]
             fn with_prompt_answers() {
-                $topology.into_iter().for_each(|topology| $run(topology, PROMPT));
+                $topology.into_iter().for_each(|topology| $run(topology, LASTING));
             }
 
             #[test]
@@ -165,7 +164,7 @@ fn over_parallel_links_and_past_a_link_to_itself() {
             ["s1-p2", "s2-p3"], ["s1-p3", "s2-p2"], ["s1-p4", "s1-p5"],
         ],
     });
-    through_loops(parse_topology(&network), PROMPT);
+    through_loops(parse_topology(&network), LASTING);
 }
 
 #[test]
@@ -175,7 +174,10 @@ fn when_misses_are_sent_to_the_controller() {
 
 #[test]
 fn unless_misses_are_dropped() {
-    let Some(fabric) = Fabric::up(topology("ring:3"), &["--miss=drop"]) else { return };
+    let Some(fabric) = Fabric::up(topology("ring:3"), &["--miss=drop", "--idle-timeout=600"])
+    else {
+        return;
+    };
     let pair = fabric.pair(0, 1);
     let (known, before) = (fabric.dump("s1 --reactive").len(), fabric.settled());
     let moved = fabric.moved(|| {

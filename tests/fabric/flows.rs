@@ -7,7 +7,7 @@ use ringway_testkit::{classbench_sets, oracle, port, rules};
 use serde_json::{Value, json};
 
 use crate::harness::{
-    Fabric, LONG_HOLD, arrives_once, json, parse_topology, refused, ringway, succeeded,
+    Fabric, LASTING, arrives_once, json, parse_topology, refused, ringway, succeeded,
 };
 
 /// One switch that holds `capacity` rules, with a host on each of ports 1 and 2.
@@ -17,7 +17,7 @@ fn switch(capacity: usize) -> Option<Fabric> {
         "switches": {"s1": {"capacity": capacity}},
         "links": [["h1", "s1-p1"], ["h2", "s1-p2"]],
     });
-    Fabric::up(parse_topology(&network), &[LONG_HOLD, "--idle-timeout=600"])
+    Fabric::up(parse_topology(&network), LASTING)
 }
 
 /// Each policy rule of s1, and the packets that it has matched.

@@ -7,7 +7,7 @@ use ringway_testkit::traffic::PATIENCE;
 use ringway_testkit::{port, require_bmv2};
 use serde_json::json;
 
-use crate::harness::{Counts, Fabric, LONG_HOLD, counts, parse_topology};
+use crate::harness::{Counts, Fabric, LASTING, counts, parse_topology};
 
 /// Two hosts with three switches between them. The second host's stack answers nothing, since the
 /// frames are not for its addresses.
@@ -18,7 +18,7 @@ fn line(targets: [&str; 3]) -> Option<Fabric> {
         "switches": {"s1": s1, "s2": s2, "s3": s3},
         "links": [["h1", "s1-p1"], ["s1-p2", "s2-p1"], ["s2-p2", "s3-p2"], ["h2", "s3-p1"]],
     });
-    Fabric::up(parse_topology(&network), &[LONG_HOLD, "--idle-timeout=600"])
+    Fabric::up(parse_topology(&network), LASTING)
 }
 
 /// An MPLS frame with labels of these kinds and values, laid out as Ringway's own are.

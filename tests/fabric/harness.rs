@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use ringway_lab::{Options, Running};
-use ringway_netdev::PacketSocket;
+use ringway_netdev::{PacketSocket, has_ipv6};
 use ringway_testkit::require_root;
 use ringway_testkit::traffic::{Load, PATIENCE, Pair};
 use ringway_topology::Topology;
@@ -20,6 +20,9 @@ pub(crate) const RINGWAY: &str = env!("CARGO_BIN_EXE_ringway");
 
 /// A hold time that no load on the machine outlasts.
 pub(crate) const LONG_HOLD: &str = "--hold=30000";
+
+/// Flags under which neither a waiting packet nor an idle flow expires during a test.
+pub(crate) const LASTING: &[&str] = &[LONG_HOLD, "--idle-timeout=600"];
 
 /// Long enough to read what is already there.
 pub(crate) const MOMENT: Duration = Duration::from_millis(20);
@@ -63,6 +66,13 @@ impl Fabric {
         options.controller_args = flags.iter().map(ToString::to_string).collect();
         adjust(&mut options);
         let lab = ringway_lab::up(&topology, &options).unwrap_or_else(|error| panic!("{error}"));
+        // A host gives up on an address after three seconds, which a loaded machine can take.
+        let families = if has_ipv6() { &["ipv4", "ipv6"][..] } else { &["ipv4"] };
+        for netns in lab.hosts().iter().map(|host| lab.netns(&host.name).unwrap()) {
+            for family in families {
+                netns.set_sysctl(&format!("net/{family}/neigh/eth0/mcast_solicit"), "60").unwrap();
+            }
+        }
         Some(Self { lab, topology })
     }
 

@@ -10,8 +10,8 @@ use ringway_testkit::require_bmv2;
 use ringway_testkit::traffic::{Load, PATIENCE, Pair};
 
 use crate::harness::{
-    Fabric, LONG_HOLD, MOMENT, RINGWAY, arrives_once, counts, end, eventually, signal, succeeded,
-    topology,
+    Fabric, LASTING, LONG_HOLD, MOMENT, RINGWAY, arrives_once, counts, end, eventually, signal,
+    succeeded, topology,
 };
 
 const POLICY: &str = "priority=9,tcp,tp_dst=23 actions=drop";
@@ -60,8 +60,7 @@ fn drain(fabric: &Fabric, pair: &Pair) {
 
 #[test]
 fn without_a_controller_held_packets_expire_and_installed_flows_go_on() {
-    let flags = [LONG_HOLD, "--idle-timeout=600"];
-    let Some(fabric) = Fabric::up(topology("ring:4"), &flags) else { return };
+    let Some(fabric) = Fabric::up(topology("ring:4"), LASTING) else { return };
     let pair = fabric.pair(0, 2);
     arrives_once(&pair, &Load::single(0..10));
     end(fabric.lab.controller().pid, Signal::SIGKILL);
@@ -82,8 +81,7 @@ fn without_a_controller_held_packets_expire_and_installed_flows_go_on() {
 
 #[test]
 fn a_new_controller_releases_what_waited_for_it_and_disturbs_nothing() {
-    let flags = [LONG_HOLD, "--idle-timeout=600"];
-    let Some(fabric) = Fabric::up(topology("ring:4"), &flags) else { return };
+    let Some(fabric) = Fabric::up(topology("ring:4"), LASTING) else { return };
     let pair = fabric.pair(0, 2);
     fabric.flows("add s1 -", POLICY);
     let rules = || [fabric.dump("s1"), fabric.dump("s1 --reactive")].concat();
@@ -92,7 +90,7 @@ fn a_new_controller_releases_what_waited_for_it_and_disturbs_nothing() {
 
     let moved = fabric.moved(|| {
         pair.send(&Load::single(0..10));
-        let _controller = Daemon::controller(&fabric, &flags);
+        let _controller = Daemon::controller(&fabric, LASTING);
         assert_eq!(pair.arrivals(PATIENCE).take(10).count(), 10);
     });
     assert_eq!((moved["looped"], moved["released"]), (10, 10));
@@ -151,9 +149,8 @@ fn a_killed_bmv2_comes_back_with_its_rules_and_loops() {
     if !require_bmv2() {
         return;
     }
-    let flags = [LONG_HOLD, "--idle-timeout=600"];
     let on_bmv2 = |options: &mut ringway_lab::Options| options.target = "bmv2".into();
-    let Some(fabric) = Fabric::up_with(topology("ring:3"), &flags, on_bmv2) else { return };
+    let Some(fabric) = Fabric::up_with(topology("ring:3"), LASTING, on_bmv2) else { return };
     let pair = fabric.pair(0, 1);
     fabric.flows("add s1 -", "udp,tp_src=2007 actions=drop");
     arrives_once(&pair, &Load::single(0..5));
@@ -173,7 +170,7 @@ fn a_killed_bmv2_comes_back_with_its_rules_and_loops() {
 
 #[test]
 fn what_the_meter_refuses_is_counted_and_the_rest_arrives() {
-    let flags = [LONG_HOLD, "--loop-rate=10"];
+    let flags = [LONG_HOLD, "--loop-rate=6"];
     let Some(fabric) = Fabric::up(topology("linear:2"), &flags) else { return };
     let pair = fabric.pair(0, 1);
     let moved = fabric.moved(|| pair.send(&Load::single(0..8000)));
@@ -188,7 +185,7 @@ fn what_the_meter_refuses_is_counted_and_the_rest_arrives() {
 fn a_full_switch_is_logged_and_serves_again_when_there_is_room() {
     let mut line = topology("linear:2");
     line.switches_mut()[1].capacity = Some(10);
-    let Some(fabric) = Fabric::up(line, &[LONG_HOLD, "--idle-timeout=600"]) else { return };
+    let Some(fabric) = Fabric::up(line, LASTING) else { return };
     let pair = fabric.pair(0, 1);
     let filler: String = (1..=10).map(|port| format!("tcp,tp_dst={port} actions=drop\n")).collect();
     fabric.flows("add s2 -", &filler);

@@ -9,8 +9,8 @@ use ringway_topology::Topology;
 use serde_json::json;
 
 use crate::harness::{
-    Fabric, LONG_HOLD, MOMENT, arrives_once, counts, eventually, parse_topology, succeeded,
-    topology,
+    Fabric, LASTING, LONG_HOLD, MOMENT, arrives_once, counts, eventually, parse_topology,
+    succeeded, topology,
 };
 
 /// The reactive rules of each switch.
@@ -28,8 +28,7 @@ fn ping(fabric: &Fabric, from: &str, to: &str) {
 
 #[test]
 fn flows_take_every_shortest_path_and_no_other() {
-    let flags = [LONG_HOLD, "--idle-timeout=600"];
-    let Some(fabric) = Fabric::up(topology("ring:6"), &flags) else { return };
+    let Some(fabric) = Fabric::up(topology("ring:6"), LASTING) else { return };
     arrives_once(&fabric.pair(0, 1), &Load::single(0..9));
     assert_eq!(sizes(&fabric), [10, 10, 0, 0, 0, 0]);
 
@@ -52,8 +51,7 @@ fn an_idle_flow_loses_its_rules_and_no_packet() {
 
 #[test]
 fn a_miss_in_mid_path_waits_there() {
-    let flags = [LONG_HOLD, "--idle-timeout=600"];
-    let Some(fabric) = Fabric::up(topology("linear:4"), &flags) else { return };
+    let Some(fabric) = Fabric::up(topology("linear:4"), LASTING) else { return };
     let pair = fabric.pair(0, 3);
     arrives_once(&pair, &Load::single(0..10));
     fabric.flows("del s3 -", &fabric.flows("dump s3 --reactive", ""));
@@ -66,8 +64,7 @@ fn a_miss_in_mid_path_waits_there() {
 
 #[test]
 fn the_lowest_policy_rule_outranks_a_path_and_can_steer_it() {
-    let flags = [LONG_HOLD, "--idle-timeout=600"];
-    let Some(fabric) = Fabric::up(topology("ring:4"), &flags) else { return };
+    let Some(fabric) = Fabric::up(topology("ring:4"), LASTING) else { return };
     let (pair, load) = (fabric.pair(0, 1), Load::single(0..10));
     arrives_once(&pair, &load);
 

@@ -13,7 +13,6 @@ use ringway_topology::Topology;
 use crate::{output, process};
 
 const MAX_MILLIS: u64 = Entrance::MAX_HOLD.as_millis() as u64;
-const KBIT_PER_MBIT: NonZeroU32 = NonZeroU32::new(1000).unwrap();
 
 /// Drive agents that already run: install waiting loops, then a path for each new flow
 ///
@@ -41,11 +40,10 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "MS", default_value_t = Options::default().hold.as_millis() as u64)]
     #[arg(value_parser = value_parser!(u64).range(1..=MAX_MILLIS))]
     hold: u64,
-    /// The Mbit/s of each link that waiting packets may use
+    /// The Mbit/s of each link that waiting packets may use [default: 50; less in a large lab]
     #[arg(long, value_name = "MBITS")]
-    #[arg(default_value_t = Options::default().loop_kbps.get() / KBIT_PER_MBIT)]
     #[arg(value_parser = value_parser!(u32).range(1..=1_000_000))]
-    loop_rate: u32,
+    loop_rate: Option<u32>,
     /// Remove a flow's rules after this long without a packet
     #[arg(long, value_name = "SECONDS", default_value_t = Options::default().idle_timeout.get())]
     #[arg(value_parser = value_parser!(u16).range(1..))]
@@ -69,10 +67,10 @@ impl Flags {
         let numbers = [
             format!("--answer-delay={}", self.answer_delay),
             format!("--hold={}", self.hold),
-            format!("--loop-rate={}", self.loop_rate),
             format!("--idle-timeout={}", self.idle_timeout),
         ];
-        miss.into_iter().chain(numbers).collect()
+        let rate = self.loop_rate.map(|rate| format!("--loop-rate={rate}"));
+        miss.into_iter().chain(numbers).chain(rate).collect()
     }
 
     fn options(&self) -> Result<Options> {
@@ -84,7 +82,7 @@ impl Flags {
         };
         options.answer_delay = Duration::from_millis(self.answer_delay);
         options.hold = Duration::from_millis(self.hold);
-        options.loop_kbps = NonZeroU32::try_from(self.loop_rate)?.saturating_mul(KBIT_PER_MBIT);
+        options.loop_kbps = self.loop_rate.and_then(|mbits| NonZeroU32::new(mbits * 1000));
         options.idle_timeout = NonZeroU16::try_from(self.idle_timeout)?;
         Ok(options)
     }

@@ -27,8 +27,9 @@ pub struct Options {
     /// How long a packet waits for its rule: 500 ms by default, and at most
     /// [`Entrance::MAX_HOLD`](ringway_flow::fabric::Entrance::MAX_HOLD).
     pub hold: Duration,
-    /// The share of each link that waiting packets get, in kbit/s: 50,000 by default.
-    pub loop_kbps: NonZeroU32,
+    /// The share of each link that waiting packets get, in kbit/s. The default is 50,000, or as
+    /// little as 12,000 where many switches share this machine's processors.
+    pub loop_kbps: Option<NonZeroU32>,
     /// The seconds without a packet after which a flow's rules go: 30 by default.
     pub idle_timeout: NonZeroU16,
 }
@@ -39,7 +40,7 @@ impl Default for Options {
             miss: Miss::default(),
             answer_delay: Duration::ZERO,
             hold: Duration::from_millis(500),
-            loop_kbps: const { NonZeroU32::new(50_000).unwrap() },
+            loop_kbps: None,
             idle_timeout: const { NonZeroU16::new(30).unwrap() },
         }
     }

@@ -23,7 +23,7 @@ enum Answer {
     /// A reply to a question.
     Frame(PacketOut),
     /// The end of a path's installation, and what its first hop does.
-    Path(Flow, Actions),
+    Path(Box<Flow>, Actions),
 }
 
 /// The answers under way for one connection to a switch. They end with it.
@@ -126,7 +126,7 @@ async fn install(shared: Arc<Shared>, flow: Flow, from: Endpoint) -> Answer {
             break;
         }
     }
-    Answer::Path(flow, path[0].rule.actions)
+    Answer::Path(flow.into(), path[0].rule.actions)
 }
 
 /// Does to a packet what its first hop would have done. It then meets every later switch's policy,

@@ -27,8 +27,24 @@ fn every_switch_gets_its_packets_back_within_their_ttl() {
         for (switch, setup) in topology.switch_ids().zip(&setups) {
             let MissPolicy::Loop(entrance) = &setup.miss else { panic!("{setup:?}") };
             assert!(lap(&topology, &setups, switch, entrance) < entrance.ttl.into());
-            assert_eq!((entrance.rate, entrance.burst), (2083, 4096));
+            assert_eq!((entrance.rate, entrance.burst), (4166, 4096));
         }
+    }
+}
+
+#[test]
+fn switches_that_share_this_machine_get_a_slower_pace_unless_one_is_asked_for() {
+    for (switches, host, asked, expected) in [
+        (10, "127.0.0.1", 0, 50_000),
+        (30, "127.0.0.1", 0, 40_000),
+        (300, "localhost", 0, 12_000),
+        (300, "192.0.2.1", 0, 50_000),
+        (300, "127.0.0.1", 70_000, 70_000),
+    ] {
+        let mut ring = Topology::load(format!("ring:{switches}")).unwrap();
+        ring.switches_mut().iter_mut().for_each(|it| it.address = Some(format!("{host}:1")));
+        let options = Options { loop_kbps: std::num::NonZeroU32::new(asked), ..Options::default() };
+        assert_eq!(setup::plan(&ring, &options)[0].ports[0].pace_kbps, expected);
     }
 }
 
