@@ -1,5 +1,6 @@
 //! Numbered and timed UDP datagrams from one host to another, through their own network stacks.
 
+use std::io::ErrorKind;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::ops::Range;
 use std::time::{Duration, Instant};
@@ -123,7 +124,15 @@ impl Pair {
     fn next(&self, timeout: Duration) -> Option<Arrival> {
         let mut buffer = [0; 1 << 14];
         self.receiver.set_read_timeout(Some(timeout)).unwrap();
-        let size = self.receiver.recv(&mut buffer).ok()?;
+        let size = loop {
+            match self.receiver.recv(&mut buffer) {
+                Ok(size) => break size,
+                // With a timeout set, even the end of another test's child interrupts the call.
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return None,
+                Err(error) => panic!("cannot receive: {error}"),
+            }
+        };
         let now = self.epoch.elapsed();
         let [flow, place] = [0, 2].map(|at| u16::from_be_bytes([buffer[at], buffer[at + 1]]));
         let sent = u64::from_be_bytes(buffer[4..LABEL_BYTES].try_into().unwrap());
