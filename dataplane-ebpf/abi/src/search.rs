@@ -16,6 +16,8 @@ pub trait Memory {
     fn bucket(&self, index: u32) -> Option<&Bucket>;
     /// The rest of a slot's match.
     fn wide(&self, slot: u32) -> Option<&Wide>;
+    /// Hears that a slot's rule is the best so far, and so will probably count the packet.
+    fn expect(&self, _slot: u32) {}
 }
 
 /// A lookup in progress. It can be paused, since the verifier allows only short loops.
@@ -75,7 +77,15 @@ impl Search {
             Kind::Node(node) => {
                 let hash = node.hash(key);
                 let bucket = *memory.bucket(node.bucket(hash))?;
-                Some(if bucket.may_hold(hash) { bucket.cell() } else { head.next })
+                if !bucket.may_hold(hash) {
+                    return Some(head.next);
+                }
+                // A list's second cell usually lies just before its first. Asking for both at once
+                // saves a wait for memory.
+                if let Some(second) = memory.cell(bucket.cell() - 1) {
+                    fresh(&second.head().next);
+                }
+                Some(bucket.cell())
             }
             Kind::Entry(entry) => {
                 let verdict = head.verdict;
@@ -83,6 +93,7 @@ impl Search {
                     && (!verdict.is_wide() || memory.wide(verdict.slot())?.admits(key))
                 {
                     self.best = verdict;
+                    memory.expect(verdict.slot());
                     return Some(head.skip);
                 }
                 Some(head.next)

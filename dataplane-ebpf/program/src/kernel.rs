@@ -46,9 +46,9 @@ pub fn copy_out<const N: usize>(frame: Frame, to: &mut [u8; N], length: u32) -> 
     // SAFETY: the size is kept from 1 to `N`, by instructions that the verifier can follow.
     unsafe {
         asm!(
-            "if {length} <= {N} goto 1f",
+            "if {length} <= {N} goto 3f",
             "{length} = {N}",
-            "1: if {length} >= 1 goto 2f",
+            "3: if {length} >= 1 goto 2f",
             "{length} = 1",
             "2:",
             length = inout(reg) length,

@@ -89,6 +89,15 @@ impl Memory for Tables {
     fn wide(&self, slot: u32) -> Option<&Wide> {
         WIDE.get(slot)
     }
+
+    /// Starts the counters on their way from memory while the search goes on.
+    #[inline(always)]
+    fn expect(&self, slot: u32) {
+        if let Some(traffic) = TRAFFIC.get_ptr(slot) {
+            // SAFETY: an aligned word of a map, whose value is not used.
+            unsafe { traffic.cast::<u64>().read_volatile() };
+        }
+    }
 }
 
 /// This processor's copy of a singleton.
