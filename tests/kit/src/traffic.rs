@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use nix::errno::Errno;
 use nix::sys::socket::{setsockopt, sockopt};
 use ringway_netdev::Netns;
 
@@ -101,8 +102,12 @@ impl Pair {
             for (earlier, flow) in (0..).zip(load.flows.clone()) {
                 std::thread::sleep((load.gap * earlier).saturating_sub(start.elapsed()));
                 let socket = UdpSocket::bind(SocketAddr::new(any, FIRST_PORT + flow)).unwrap();
+                match to {
+                    SocketAddr::V4(_) => setsockopt(&socket, sockopt::Ipv4RecvErr, &true).unwrap(),
+                    SocketAddr::V6(_) => setsockopt(&socket, sockopt::Ipv6RecvErr, &true).unwrap(),
+                }
                 for (place, &size) in (0..).zip(&load.sizes) {
-                    socket.send_to(&self.datagram(flow, place, size), to).unwrap();
+                    put_on_the_wire(&socket, &self.datagram(flow, place, size), to);
                 }
             }
         };
@@ -139,6 +144,17 @@ impl Pair {
         let intact = buffer[LABEL_BYTES..size].iter().copied().eq(filling(flow, size));
         assert!(intact, "datagram {place} of flow {flow} was changed on its way");
         Some(Arrival { flow, place, size, latency: now - Duration::from_nanos(sent) })
+    }
+}
+
+/// A veth holds 256 frames, and a burst can outrun the thread that empties it. The host then drops
+/// the datagram itself, before any switch could count it, and says so only with `IP_RECVERR` on.
+fn put_on_the_wire(socket: &UdpSocket, datagram: &[u8], to: SocketAddr) {
+    let start = Instant::now();
+    while let Err(error) = socket.send_to(datagram, to) {
+        let is_full = error.raw_os_error() == Some(Errno::ENOBUFS as i32);
+        assert!(is_full && start.elapsed() < PATIENCE, "cannot send: {error}");
+        std::thread::sleep(Duration::from_millis(1));
     }
 }
 
