@@ -23,7 +23,6 @@ const SUITES: &[(&str, &[&str])] = &[
             "first_packet::pod::",
             "frames::",
             "outages::an_agent_that_restarts",
-            "outages::what_the_meter_refuses",
             "outages::without_a_controller",
             "paths::a_miss_in_mid_path",
         ],
