@@ -9,7 +9,7 @@ use ringway_flow::Port;
 use ringway_flow::fabric::{Counter, FabricPort, PacketOut};
 use ringway_netdev::{IfIndex, Interface, Paced, PacedQueue, PacketSender, PortMode};
 
-use super::program::{MapSize, Program};
+use super::program::{MapSize, Program, is_kernel_before};
 use super::shared::Shared;
 use crate::pacing::Pacing;
 use crate::{Error, Outlet};
@@ -48,7 +48,7 @@ struct Open {
     mode: PortMode,
     max_length: u16,
     /// What [`refused`] said before it was a port.
-    refused_before: [u64; 2],
+    refused_before: u64,
 }
 
 pub(super) struct Ports {
@@ -114,15 +114,12 @@ impl Ports {
         let in_kernel = match counter {
             Counter::DroppedLoopQueue => self.pacing.dropped(),
             Counter::DroppedTransmit => {
-                let since_opened = |kind: usize| -> u64 {
-                    let since = |open: &Open| {
-                        let now = refused(open.mode.interface()).ok()?[kind];
-                        now.checked_sub(open.refused_before[kind])
-                    };
-                    self.open.values().filter_map(since).sum()
+                let since_opened = |open: &Open| {
+                    refused(open.mode.interface()).ok()?.checked_sub(open.refused_before)
                 };
-                // The program counts what tc sends to a dead link. Newer kernels count that too.
-                since_opened(0).max(in_program) + since_opened(1)
+                // The program counts what tc sends to a dead link. From 6.11 on, the link does too.
+                let unnoticed = if is_kernel_before(6, 11) { in_program } else { 0 };
+                unnoticed + self.open.values().filter_map(since_opened).sum::<u64>()
             }
             _ => in_program,
         };
@@ -145,8 +142,8 @@ impl Ports {
 }
 
 /// The frames that an interface would not send, and those that could not be redirected from it.
-fn refused(interface: &Interface) -> Result<[u64; 2], Error> {
-    Ok([interface.tx_dropped()?, interface.redirect_failures()?])
+fn refused(interface: &Interface) -> Result<u64, Error> {
+    Ok(interface.tx_dropped()? + interface.redirect_failures()?)
 }
 
 /// Sends packets past the program.

@@ -44,7 +44,7 @@ impl Program {
     /// Makes an interface a port. tc comes first, since XDP hands packets to it.
     pub(super) fn attach(&mut self, interface: &Interface) -> Result<(), Error> {
         let name = interface.name();
-        if KernelVersion::current().is_ok_and(|version| version < KernelVersion::new(6, 6, 0)) {
+        if is_kernel_before(6, 6) {
             self.hooks.push(Clsact::install(interface)?);
         }
         self.transmit().attach(name, TcAttachType::Ingress).map_err(|cause| {
@@ -79,6 +79,10 @@ impl Program {
         let program = self.ebpf.program_mut("transmit").expect("the object has the tc program");
         program.try_into().expect("it is a tc program")
     }
+}
+
+pub(super) fn is_kernel_before(major: u8, minor: u8) -> bool {
+    KernelVersion::current().is_ok_and(|version| version < KernelVersion::new(major, minor, 0))
 }
 
 /// Says what the kernel's few error numbers mean here.
