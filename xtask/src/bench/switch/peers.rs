@@ -68,13 +68,13 @@ fn masks(range: PortRange) -> Vec<(u16, u16)> {
 pub(super) fn nftables(workload: &Workload) -> Result<Rig> {
     let mut sorted: Vec<_> = workload.rules.iter().map(|rule| rule.key).collect();
     sorted.sort_by_key(|key| std::cmp::Reverse(key.priority));
-    let mut text = String::from("table netdev bench { chain rules {\n");
+    let mut text = String::from("table netdev bench {\nchain rules {\n");
     text += "type filter hook ingress device p1 priority 0\n";
     for key in sorted {
         writeln!(text, "{}fwd to p2", conditions(&key.matches)?)?;
     }
     let (rig, file) = (Rig::new(2)?, tempfile::NamedTempFile::new()?);
-    std::fs::write(&file, text + "} }\n")?;
+    std::fs::write(&file, text + "}\n}\n")?;
     shell::output(rig.switch().command("nft").arg("--file").arg(file.path()))?;
     Ok(rig)
 }
