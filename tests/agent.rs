@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -35,12 +35,8 @@ fn assert_refused(line: &str, cause: &str) {
     assert!(complaint.contains(cause), "{line}: {complaint}");
 }
 
-fn eventually(mut condition: impl FnMut() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(60);
-    while !condition() {
-        assert!(Instant::now() < deadline, "the condition never came to hold");
-        std::thread::sleep(Duration::from_millis(20));
-    }
+fn eventually(condition: impl FnMut() -> bool) {
+    ringway_testkit::wait_for(Duration::from_secs(60), "the condition", condition);
 }
 
 struct Agent {

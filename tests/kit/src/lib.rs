@@ -11,6 +11,7 @@ pub mod oracle;
 pub mod ovs;
 pub mod random;
 pub mod traffic;
+mod wait;
 
 use ringway_flow::{Port, Rule, text};
 use ringway_input::Source;
@@ -19,6 +20,7 @@ pub use gates::{
     find_program, python, require_bmv2, require_p4c, require_programs, require_root, shared_data,
     skip,
 };
+pub use wait::wait_for;
 
 /// The port with this number.
 pub fn port(number: u16) -> Port {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use ringway_flow::fabric::{Counter, PacketIn};
 use ringway_netdev::Rig;
@@ -33,12 +33,8 @@ pub(crate) fn adds(first: u32, layer: Layer, text: &str) -> Vec<Write> {
     (first..).zip(rules(text)).map(add).collect()
 }
 
-pub(crate) fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
-    while !condition() {
-        assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(10));
-    }
+pub(crate) fn eventually(what: &str, condition: impl FnMut() -> bool) {
+    ringway_testkit::wait_for(PATIENCE, what, condition);
 }
 
 pub(crate) struct Bench {
