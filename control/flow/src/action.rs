@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use crate::{Mac, Port, TableId, ValueError};
+use crate::{Mac, Port, TableId, ValueError, Version};
 
 /// An action list in normal form: first the edits, then the fate. The default drops.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -91,18 +91,18 @@ pub enum Fate {
 impl Fate {
     /// Output to the controller alone.
     pub const CONTROLLER: Self =
-        Self::Output(Outputs { ports: [None; Outputs::MAX_PORTS], controller: true });
+        Self::Output(Outputs { controller: true, ..Outputs::NONE });
 
     /// Output to one port.
     pub fn output(port: Port) -> Self {
         let mut ports = [None; Outputs::MAX_PORTS];
         ports[0] = Some(port);
-        Self::Output(Outputs { ports, controller: false })
+        Self::Output(Outputs { ports, ..Outputs::NONE })
     }
 
     /// Output to each of `ports`, and to the controller if `controller`. With neither, a drop.
     pub fn outputs(ports: &[Port], controller: bool) -> Result<Self, ValueError> {
-        let mut outputs = Outputs { ports: [None; Outputs::MAX_PORTS], controller };
+        let mut outputs = Outputs { controller, ..Outputs::NONE };
         for (index, &port) in ports.iter().enumerate() {
             if outputs.ports.contains(&Some(port)) {
                 return Err(ValueError::RepeatedOutput(port));
@@ -111,6 +111,36 @@ impl Fate {
         }
         Ok(if ports.is_empty() && !controller { Self::Drop } else { Self::Output(outputs) })
     }
+
+    /// The same fate, which first gives this version to a packet that came in by an edge port. Any
+    /// other packet keeps the version that it has. A fate that leads to no table and no port has
+    /// no use for a stamp, and takes none.
+    #[must_use]
+    pub fn with_stamp(mut self, stamp: Option<Version>) -> Self {
+        match &mut self {
+            Self::Output(outputs) if outputs.ports[0].is_some() => outputs.stamp = stamp,
+            Self::Goto(table) => table.stamp = stamp,
+            _ => {}
+        }
+        self
+    }
+
+    /// What [`Fate::with_stamp`] gave it.
+    pub fn stamp(self) -> Option<Version> {
+        match self {
+            Self::Output(outputs) => outputs.stamp,
+            Self::Goto(table) => table.stamp,
+            Self::Drop | Self::InPort => None,
+        }
+    }
+
+    /// The table that it goes on to. Unlike the one within [`Fate::Goto`], it has no stamp.
+    pub fn next_table(self) -> Option<TableId> {
+        match self.with_stamp(None) {
+            Self::Goto(table) => Some(table),
+            _ => None,
+        }
+    }
 }
 
 /// The one or more destinations of [`Fate::Output`].
@@ -118,11 +148,14 @@ impl Fate {
 pub struct Outputs {
     ports: [Option<Port>; Self::MAX_PORTS],
     controller: bool,
+    stamp: Option<Version>,
 }
 
 impl Outputs {
     /// The most ports that one rule can output to.
     pub const MAX_PORTS: usize = 8;
+
+    const NONE: Self = Self { ports: [None; Self::MAX_PORTS], controller: false, stamp: None };
 
     /// The ports, all different, in the order given.
     pub fn ports(&self) -> impl Iterator<Item = Port> + use<> {

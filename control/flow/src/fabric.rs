@@ -18,6 +18,12 @@ pub struct LoopId(pub u16);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Station(pub u16);
 
+/// The value of [`Field::HeldAt`](crate::Field::HeldAt) for packets that entered this loop at this
+/// station. It is never 0, which is the value for every other packet.
+pub fn held_at(loop_id: LoopId, station: Station) -> u32 {
+    u32::from(loop_id.0) << 16 | u32::from(station.0.saturating_add(1))
+}
+
 /// Marks a port as leading to another switch. Tags are sent and believed only on such ports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FabricPort {
@@ -85,6 +91,49 @@ pub enum MissPolicy {
     Controller,
     /// Reports its flow, and holds it in a waiting loop.
     Loop(Entrance),
+}
+
+/// Keeps the packets that a switch has reported and would otherwise drop: all of them under
+/// [`MissPolicy::Report`], and under [`MissPolicy::Loop`] those that the loop cannot take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Proxy {
+    /// How long a packet waits for its rule: whole milliseconds, up to [`Entrance::MAX_HOLD`].
+    /// Under [`MissPolicy::Loop`] the entrance's hold time counts instead.
+    pub hold: Duration,
+    /// The fabric port to the neighbour whose agent keeps them. Without one, or while its link is
+    /// down, the switch's own agent does.
+    pub neighbour: Option<Port>,
+}
+
+impl Proxy {
+    /// A proxy in the switch's own agent, or in a neighbour's.
+    pub fn new(hold: Duration, neighbour: Option<Port>) -> Self {
+        Self { hold, neighbour }
+    }
+}
+
+/// What a switch knows about the link of one of its fabric ports.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LinkReport {
+    /// The port.
+    pub port: Port,
+    /// Whether the link carries frames.
+    pub up: bool,
+    /// Half of the shortest recent round trip to the neighbour's agent, once that has answered.
+    pub delay: Option<Duration>,
+    /// The interface's speed in kbit/s, if it tells one.
+    pub speed_kbps: Option<u64>,
+    /// What the port has sent since the last report, in kbit/s.
+    pub sent_kbps: u64,
+}
+
+impl LinkReport {
+    /// A report that has no measurements.
+    pub fn new(port: Port, up: bool) -> Self {
+        Self { port, up, delay: None, speed_kbps: None, sent_kbps: 0 }
+    }
 }
 
 /// Why a packet is shown to the controller.
@@ -174,6 +223,12 @@ counters! {
     DroppedTransmit "dropped_transmit" "Was refused by its output interface: the link was down, or its queue full.";
     DroppedNoController "dropped_no_controller" "Was for the controller, which was absent or could not keep up.";
     DroppedInternal "dropped_internal" "Could not be handled: the driver gave no room for a tag, or a helper failed.";
+    Proxied "proxied" "Missed, and was given to a proxy.";
+    ReleasedEarly "released_early" "Was released here, from the loop of another switch.";
+    HeldForOrder "held_for_order" "Had a rule, and waited behind earlier packets of its flow.";
+    TurnedBack "turned_back" "Met a broken loop here, and was sent back to its entrance.";
+    DroppedProxyFull "dropped_proxy_full" "Found no room in a proxy, or gave way to another host's.";
+    DroppedLinkCut "dropped_link_cut" "Was in the paced queue of a link when that went down.";
 }
 
 impl Counter {

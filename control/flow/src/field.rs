@@ -178,6 +178,10 @@ fields! {
     ArpSha   "arp_sha"   48  @ 2 + 0,  Mac,     Arp,   true;
     /// The ARP target's Ethernet address.
     ArpTha   "arp_tha"   48  @ 3 + 0,  Mac,     Arp,   true;
+    /// The [`Version`](crate::Version) that the packet was given at the edge, or 0 for none.
+    Version  "version"   8   @ 7 + 16, Decimal, None,  false;
+    /// The [entrance](crate::fabric::held_at) of a packet that is passing by on its waiting loop.
+    HeldAt   "held_at"   32  @ 7 + 32, Hex,     None,  false;
 }
 
 impl Field {
@@ -188,6 +192,11 @@ impl Field {
     /// The field's name in the P4Info. Flow files accept it too.
     pub fn name(self) -> &'static str {
         self.spec().name
+    }
+
+    /// Whether it comes from the fabric's own tags, which no host can set.
+    pub fn is_tag(self) -> bool {
+        matches!(self, Self::Version | Self::HeldAt)
     }
 
     /// The width in bits.

@@ -20,4 +20,4 @@ pub use frame::{Parsed, Piece};
 pub use header::Header;
 pub use matching::{Match, MatchError, PortRange};
 pub use rule::{Rule, RuleKey, Usage};
-pub use value::{Mac, Port, Priority, TableId, ValueError};
+pub use value::{Mac, Port, Priority, TableId, ValueError, Version};

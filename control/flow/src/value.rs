@@ -1,7 +1,7 @@
 //! The small validated values that rules are made of.
 
 use std::fmt;
-use std::num::NonZeroU16;
+use std::num::{NonZeroU8, NonZeroU16};
 use std::str::FromStr;
 
 /// A value that its type cannot hold.
@@ -71,30 +71,54 @@ impl Default for Priority {
     }
 }
 
+/// The mark by which the rules of an update tell its new packets from its old ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Version(NonZeroU8);
+
+impl Version {
+    /// The version with this number. 0 stands for a packet that has none.
+    pub fn new(number: u8) -> Option<Self> {
+        NonZeroU8::new(number).map(Self)
+    }
+
+    /// The number.
+    pub fn get(self) -> u8 {
+        self.0.get()
+    }
+}
+
 /// One of a switch's logical tables: policy tables 0 to 3, or the table of reactive flows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct TableId(u8);
+pub struct TableId {
+    number: u8,
+    /// Only ever set within a [`Fate::Goto`](crate::Fate::Goto) that has a stamp.
+    pub(crate) stamp: Option<Version>,
+}
 
 impl TableId {
     /// The table that every packet meets first.
-    pub const FIRST: Self = Self(0);
+    pub const FIRST: Self = Self::at(0);
     /// The controller's paths. Only a packet that misses [`TableId::FIRST`] is looked up here,
     /// which puts them below every policy rule.
-    pub const REACTIVE: Self = Self(4);
+    pub const REACTIVE: Self = Self::at(4);
     /// Every table, in the order of [`TableId::index`].
-    pub const ALL: [Self; 5] = [Self(0), Self(1), Self(2), Self(3), Self::REACTIVE];
+    pub const ALL: [Self; 5] = [Self::FIRST, Self::at(1), Self::at(2), Self::at(3), Self::REACTIVE];
+
+    const fn at(number: u8) -> Self {
+        Self { number, stamp: None }
+    }
 
     /// The policy table with this number.
     pub fn policy(number: u64) -> Result<Self, ValueError> {
         match number {
-            0..=3 => Ok(Self(number as u8)),
+            0..=3 => Ok(Self::at(number as u8)),
             _ => Err(ValueError::Table(number)),
         }
     }
 
     /// The table's place in [`TableId::ALL`], which for a policy table is its number.
     pub fn index(self) -> usize {
-        self.0.into()
+        self.number.into()
     }
 }
 

@@ -4,11 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ringway_flow::Port;
-use ringway_flow::fabric::{FabricPort, LoopHop, MissPolicy, PacketIn};
+use ringway_flow::fabric::{FabricPort, LoopHop, MissPolicy, PacketIn, Proxy};
 use ringway_table::Overlap;
 
 /// Takes the packets that are for the controller, on a thread of the target's. It must not block.
 pub type PacketSink = Arc<dyn Fn(PacketIn) + Send + Sync>;
+
+/// Takes the [tagged frames](crate::tag) that are for the agent itself, on a thread of the
+/// target's, each with the fabric port by which it came from a neighbour. It must not block.
+pub type TaggedSink = Arc<dyn Fn(Option<Port>, Vec<u8>) + Send + Sync>;
 
 /// What every target needs to know.
 #[derive(Clone)]
@@ -22,12 +26,14 @@ pub struct Config {
     pub overlap: Overlap,
     /// Where packets for the controller go.
     pub sink: PacketSink,
+    /// Where frames for the agent go. By default, nowhere.
+    pub tagged_sink: TaggedSink,
 }
 
 impl Config {
     /// A configuration with the default overlap mode.
     pub fn new(ports: BTreeMap<Port, String>, capacity: usize, sink: PacketSink) -> Self {
-        Self { ports, capacity, overlap: Overlap::default(), sink }
+        Self { ports, capacity, overlap: Overlap::default(), sink, tagged_sink: Arc::new(|_, _| {}) }
     }
 }
 
@@ -41,6 +47,10 @@ pub struct Fabric {
     pub hops: Vec<LoopHop>,
     /// What to do with a packet that no rule matches.
     pub miss: MissPolicy,
+    /// Where packets wait that the miss policy reports and cannot hold.
+    pub proxy: Option<Proxy>,
+    /// The fabric ports whose links are down.
+    pub down: Vec<Port>,
 }
 
 impl Fabric {

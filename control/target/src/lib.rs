@@ -9,16 +9,17 @@ mod config;
 mod error;
 pub mod model;
 mod pacing;
+pub mod tag;
 pub mod xdp;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use ringway_flow::Usage;
+use ringway_flow::{Port, Usage};
 use ringway_flow::fabric::{Counter, PacketOut};
 use ringway_table::{Costs, RuleId, Write};
 
-pub use config::{Config, Fabric, PacketSink};
+pub use config::{Config, Fabric, PacketSink, TaggedSink};
 pub use error::{Error, WriteError};
 
 /// One switch's data plane. Calls may block briefly.
@@ -82,4 +83,11 @@ pub trait Target: Send {
 pub trait Outlet: Send + Sync {
     /// Sends a frame, escaped if its port is a fabric port and it is MPLS. A failure is also counted.
     fn send(&self, packet: &PacketOut) -> Result<(), Error>;
+
+    /// Sends a [tagged frame](tag) as it is and unpaced: out of a fabric port or, with no port,
+    /// into the switch's own pipeline as if it had come from a neighbour. The answer is whether it
+    /// was taken; if not, counting it is left to the caller.
+    fn send_tagged(&self, _port: Option<Port>, _frame: &[u8]) -> bool {
+        false
+    }
 }

@@ -210,9 +210,15 @@ pub enum Counter {
     DroppedTransmit,
     DroppedNoController,
     DroppedInternal,
+    Proxied,
+    ReleasedEarly,
+    HeldForOrder,
+    TurnedBack,
+    DroppedProxyFull,
+    DroppedLinkCut,
 }
 
 impl Counter {
     /// The number of counters.
-    pub const COUNT: u32 = Self::DroppedInternal as u32 + 1;
+    pub const COUNT: u32 = Self::DroppedLinkCut as u32 + 1;
 }

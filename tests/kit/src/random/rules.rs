@@ -39,7 +39,7 @@ impl Random {
     /// A match on a few fields, with values, prefixes, masks and ranges.
     pub fn matches(&mut self, ports: u16) -> Match {
         let mut matches = Match::default();
-        for &field in Field::ALL {
+        for &field in Field::ALL.iter().filter(|field| !field.is_tag()) {
             let wanted = match field {
                 Field::EthType => !self.one_in(8),
                 Field::IpProto => !self.one_in(4),

@@ -11,7 +11,7 @@ impl Random {
     /// bits and ranges are often at their extremes, where classifiers go wrong.
     pub fn header_for(&mut self, matches: &Match, ports: u16) -> Header {
         let mut header = Header::default();
-        for &field in Field::ALL {
+        for &field in Field::ALL.iter().filter(|field| !field.is_tag()) {
             if !header.has(field) {
                 continue;
             }

@@ -1,0 +1,1 @@
+//! Spreads an update over the network.

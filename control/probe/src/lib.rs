@@ -1,0 +1,1 @@
+//! Learns a switch's tables and costs by probing it.

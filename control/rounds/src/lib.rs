@@ -1,0 +1,1 @@
+//! Divides an update's slices into rounds.

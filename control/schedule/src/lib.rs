@@ -1,0 +1,1 @@
+//! Orders requests to suit each switch.
