@@ -3,6 +3,8 @@
 //! Every reader of user files starts from a [`Source`], so byte-order marks, UTF-16, legacy code
 //! pages and foreign line ends are dealt with once.
 
+pub mod csv;
+
 use std::fmt;
 use std::fs::File;
 use std::io::Read;
