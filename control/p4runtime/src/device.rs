@@ -1,6 +1,6 @@
 //! What a server asks of the switch behind it.
 
-use ringway_flow::fabric::PacketOut;
+use ringway_flow::fabric::{PacketOut, Proxy};
 
 use crate::{
     Atomicity, Counters, FabricState, Failure, RuleFilter, RuleState, Update, UpdateError,
@@ -19,8 +19,9 @@ pub struct DeviceInfo {
 
 /// The switch behind a [`Server`](crate::Server).
 ///
-/// Every call but [`Device::info`] is made on a thread that may block. Calls to [`Device::write`]
-/// and [`Device::clear`] never overlap each other; any other call may overlap them.
+/// Every call but [`Device::info`] is made on a thread that may block. Calls to [`Device::write`],
+/// [`Device::set_proxy`] and [`Device::clear`] never overlap each other; any other call may overlap
+/// them.
 pub trait Device: Send + Sync + 'static {
     /// Describes it. This is asked once.
     fn info(&self) -> DeviceInfo;
@@ -46,4 +47,15 @@ pub trait Device: Send + Sync + 'static {
 
     /// Removes every entry of every table, and resets the miss policy.
     fn clear(&self) -> Result<(), UpdateError>;
+
+    /// Says where packets wait that the miss policy reports and cannot hold. The neighbour's port
+    /// may be made a fabric port only afterwards. A server that clears the device also sets none.
+    fn set_proxy(&self, proxy: Option<Proxy>) -> Result<(), UpdateError> {
+        proxy.map_or(Ok(()), |_| Err(UpdateError::unimplemented("a proxy on this device")))
+    }
+
+    /// What [`Device::set_proxy`] last set.
+    fn proxy(&self) -> Option<Proxy> {
+        None
+    }
 }

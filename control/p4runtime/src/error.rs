@@ -124,6 +124,9 @@ pub enum ErrorKind {
     /// The agent's pipeline is of a version that this client does not know.
     #[error("the agent's pipeline has version {0:?}, which is too new; upgrade this program")]
     Version(String),
+    /// The agent is of an earlier release, which lacks what is named. Nothing was sent.
+    #[error("the agent is too old to have {0}; upgrade it")]
+    Outdated(&'static str),
     /// Another client is the primary for the role.
     #[error("another client, with election id {0}, holds this role")]
     NotPrimary(u128),

@@ -1,5 +1,7 @@
 //! What Ringway's own client says beyond the specification. No other client needs any of it.
 
+use prost_types::Any;
+
 /// The update type of [`Update::Put`](crate::Update::Put), far from the standard's numbers.
 pub(crate) const PUT: i32 = 0x5201;
 
@@ -15,3 +17,18 @@ pub(crate) const FAILURES_ONLY: &str = "ringway-failures-only";
 
 /// The type of the empty role config that asks for no packets and no idle notifications.
 pub(crate) const NO_EVENTS: &str = "ringway.v1.NoEvents";
+
+/// The header of a stream that asks for link reports. An agent that has none passes over a header,
+/// where it would refuse a role config.
+pub(crate) const WANTS_LINKS: &str = "ringway-links";
+
+/// The type of the message that holds link reports.
+pub(crate) const LINKS: &str = "ringway.v1.Links";
+
+pub(crate) fn pack(type_name: &str, value: Vec<u8>) -> Any {
+    Any { type_url: format!("type.googleapis.com/{type_name}"), value }
+}
+
+pub(crate) fn type_name(any: &Any) -> &str {
+    any.type_url.rsplit('/').next().unwrap_or_default()
+}

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use ringway_flow::fabric::{Counter, FabricPort, LoopHop, LoopId, MissPolicy, PacketIn};
+use ringway_flow::fabric::{
+    Counter, FabricPort, LinkReport, LoopHop, LoopId, MissPolicy, PacketIn,
+};
 use ringway_flow::{Port, Rule, RuleKey, TableId, Usage};
 
 use crate::codec::Wording;
@@ -175,4 +177,7 @@ pub enum Event {
     /// Rules that have been idle for their [`RuleEntry::notify_idle`]. A client receives them
     /// without their actions.
     Idle(Vec<RuleEntry>),
+    /// The links of all its fabric ports. Only a client that asks, with
+    /// [`Role::with_links`](crate::Role::with_links), is sent this.
+    Links(Vec<LinkReport>),
 }

@@ -7,7 +7,7 @@ use super::tokens::{Token, Tokens, lower};
 use super::values::{self, number, short};
 use super::{matches, names};
 use crate::{Actions, Edits, Fate, Field, Mac, Match, Outputs, Port, TableId, ValueError};
-use crate::{VLAN_PRESENT, VlanType, ip_proto};
+use crate::{VLAN_PRESENT, Version, VlanType, ip_proto};
 
 /// The `mod_` action of each field that can be set. Those for IPv6 are an extension.
 const SETTERS: &[(&str, Field)] = &[
@@ -33,6 +33,7 @@ const OTHERS: &[&str] = &[
     "strip_vlan",
     "mod_vlan_vid",
     "set_field",
+    "set_version",
 ];
 
 /// Open vSwitch's actions that look like misspellings of ours.
@@ -45,6 +46,7 @@ enum Step {
     Send(Destination),
     Goto(TableId),
     Edit(Edit),
+    Stamp(Version),
 }
 
 #[derive(Clone, Copy)]
@@ -93,6 +95,7 @@ fn step(token: Token<'_>, matches: Option<&Match>) -> Result<Step> {
             token.read(|text| Ok(Step::Edit(Edit::Set(Field::VlanVid, number(text, 4095)?.into()))))
         }
         "set_field" => token.read(|text| set_field(text, matches)).map(Step::Edit),
+        "set_version" => token.read(version).map(Step::Stamp),
         name if name.starts_with(|first: char| first.is_ascii_digit()) => {
             send(Destination::Port(values::port(name)?))
         }
@@ -119,6 +122,11 @@ fn refusal(name: &str, written: &str) -> SyntaxError {
         "action {written:?} is not supported; where it stands for {instead}, write that, or dump \
          with -O OpenFlow13"
     )
+}
+
+fn version(text: &str) -> Result<Version> {
+    let version = number(text, 255).ok().and_then(|number| Version::new(number as u8));
+    version.ok_or_else(|| fault!("{} is not a number from 1 to 255", Quoted(text)))
 }
 
 fn destination(text: &str) -> Result<Destination> {
@@ -181,6 +189,7 @@ fn missing_prerequisite<'a>(matches: &Match, name: &'a str, field: Field) -> Opt
 #[derive(Default)]
 struct List<'a> {
     edits: Edits,
+    stamp: Option<Version>,
     ports: Vec<Port>,
     controller: bool,
     /// A fate that goes with no other, and its name.
@@ -200,11 +209,15 @@ impl<'a> List<'a> {
             (Some((Fate::Goto(_), _)), ..) => {
                 Err(fault!("goto_table must be the last action, but {name} follows it"))
             }
-            (_, Step::Edit(_), _) if sent => {
+            (_, Step::Edit(_) | Step::Stamp(_), _) if sent => {
                 self.late_edit.get_or_insert(name);
                 Ok(())
             }
             (_, Step::Edit(edit), _) => edit.add_to(&mut self.edits, name),
+            (_, Step::Stamp(version), _) => {
+                self.stamp = Some(version);
+                Ok(())
+            }
             (Some((_, other)), ..) => Err(alone(other)),
             (_, Step::Drop, _) => self.end_with(Fate::Drop, "drop", sent),
             (_, Step::Goto(table), _) => self.end_with(Fate::Goto(table), "goto_table", sent),
@@ -242,7 +255,7 @@ impl<'a> List<'a> {
             Some((fate, _)) => fate,
             None => Fate::outputs(&self.ports, self.controller)?,
         };
-        Ok(Actions { edits: self.edits, fate })
+        Ok(Actions { edits: self.edits, fate: fate.with_stamp(self.stamp) })
     }
 }
 

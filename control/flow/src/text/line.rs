@@ -8,7 +8,7 @@ use super::matches::Draft;
 use super::tokens::{Token, Tokens, lower, strip_word};
 use super::values::{number, short};
 use super::{actions, names};
-use crate::{Actions, Fate, Field, Header, Match, Priority, Rule, RuleKey, TableId};
+use crate::{Actions, Field, Header, Match, Priority, Rule, RuleKey, TableId};
 
 /// The name of [`TableId::REACTIVE`], which has no number.
 pub(super) const REACTIVE: &str = "reactive";
@@ -58,6 +58,9 @@ pub(super) fn parse(text: &str, form: Form) -> Result<Rule> {
     if sound {
         faults.note(draft.finish().map(|matches| rule.key.matches = matches));
     }
+    if form != Form::Match && faults.is_empty() {
+        faults.note(check_release(&rule.key));
+    }
     if let Some(text) = action_text {
         let matches = faults.is_empty().then_some(&rule.key.matches);
         faults.note(actions::parse(text, matches).map(|actions| rule.actions = actions));
@@ -69,10 +72,20 @@ pub(super) fn parse(text: &str, form: Form) -> Result<Rule> {
 }
 
 pub(super) fn check_goto(rule: &Rule) -> Result<()> {
-    match rule.actions.fate {
-        Fate::Goto(next) if next <= rule.key.table => {
+    match rule.actions.fate.next_table() {
+        Some(next) if next <= rule.key.table => {
             Err(fault!("goto_table:{} must name a later table than the rule's own", next.index()))
         }
+        _ => Ok(()),
+    }
+}
+
+fn check_release(key: &RuleKey) -> Result<()> {
+    match key.matches.get(Field::HeldAt) {
+        Some(_) if key.table != TableId::REACTIVE => {
+            Err(fault!("held_at can only be matched in table={REACTIVE}"))
+        }
+        Some((0, _)) => Err(fault!("held_at=0 names no entrance; leave it out")),
         _ => Ok(()),
     }
 }

@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use super::line::REACTIVE;
 use super::names::{self, SHORTHANDS, TCP_FLAGS};
 use crate::{
-    Actions, Fate, Field, Format, Mac, Match, Rule, RuleKey, TableId, Usage, VLAN_PRESENT,
+    Actions, Fate, Field, Format, Mac, Match, Rule, RuleKey, TableId, Usage, VLAN_PRESENT, Version,
 };
 
 /// Writes items with commas between them.
@@ -84,6 +84,7 @@ impl<'a, 'f> List<'a, 'f> {
         self.some("mod_tp_src:", edits.tp_src)?;
         self.some("mod_tp_dst:", edits.tp_dst)?;
         self.some("", edits.dec_ttl.then_some("dec_ttl"))?;
+        self.some("set_version:", fate.stamp().map(Version::get))?;
         match fate {
             Fate::Drop => self.some("", edits.is_empty().then_some("drop")),
             Fate::InPort => self.item("in_port"),

@@ -5,13 +5,14 @@ mod writer;
 use std::time::Duration;
 
 use ringway_flow::TableId;
+use ringway_flow::fabric::Proxy;
 
 pub use self::writer::{Events, Writer};
-use crate::codec::entry;
+use crate::codec::{entry, proxy};
 use crate::raw::Connection;
 use crate::raw::v1::entity::Entity;
 use crate::raw::v1::{self, CounterEntry, TableEntry};
-use crate::schema::{self, Table};
+use crate::schema::{self, Abilities, Table};
 use crate::{
     Bid, Counters, DEVICE_ID, DeviceInfo, Entry, Error, ErrorKind, FabricState, Role, RuleFilter,
     RuleState, UpdateError,
@@ -22,14 +23,15 @@ use crate::{
 pub struct Client {
     connection: Connection,
     info: DeviceInfo,
+    abilities: Abilities,
 }
 
 impl Client {
     /// Connects to `HOST:PORT` and checks that an agent answers there, or fails within seconds.
     pub async fn connect(address: &str) -> Result<Self, Error> {
         let connection = Connection::open_with_pings(address, DEVICE_ID).await?;
-        let info = match connection.pipeline().await.map_err(|error| error.kind) {
-            Ok(config) => schema::device_info(&config.and_then(|it| it.p4info).unwrap_or_default()),
+        let p4info = match connection.pipeline().await.map_err(|error| error.kind) {
+            Ok(config) => Ok(config.and_then(|it| it.p4info).unwrap_or_default()),
             Err(ErrorKind::Refused(error)) => {
                 Err(ErrorKind::NotRingway(format!("asked for its pipeline, it says: {error}")))
             }
@@ -38,12 +40,19 @@ impl Client {
             }
             Err(other) => Err(other),
         };
-        Ok(Self { info: info.map_err(|kind| connection.error(kind))?, connection })
+        let described = p4info.and_then(|it| Ok((schema::device_info(&it)?, Abilities::of(&it))));
+        let (info, abilities) = described.map_err(|kind| connection.error(kind))?;
+        Ok(Self { connection, info, abilities })
     }
 
     /// The switch's target and capacity.
     pub fn info(&self) -> &DeviceInfo {
         &self.info
+    }
+
+    /// Whether its rules can match `version` and `held_at`, and stamp. The first release's cannot.
+    pub fn has_versions(&self) -> bool {
+        self.abilities.tags
     }
 
     /// The rules that `filter` admits, in no order.
@@ -82,6 +91,14 @@ impl Client {
         Ok(fabric)
     }
 
+    /// Where its packets wait that no loop holds.
+    pub async fn proxy(&self) -> Result<Option<Proxy>, Error> {
+        if !self.abilities.proxy {
+            return Ok(None);
+        }
+        Ok(self.entries([entry::default_entry(Table::Proxy)], proxy::decode).await?.pop())
+    }
+
     /// The switch's packet counts.
     pub async fn counters(&self) -> Result<Counters, Error> {
         // A newer agent may have counters that this client does not know.
@@ -99,7 +116,7 @@ impl Client {
     /// Becomes the primary for `role`, until both results are dropped or another client wins.
     pub async fn acquire(&self, role: Role, bid: Bid) -> Result<(Writer, Events), Error> {
         let (primary, incoming) = self.connection.arbitrate(&role, bid).await?;
-        Ok((Writer(primary), Events(incoming)))
+        Ok((Writer { primary, abilities: self.abilities }, Events(incoming)))
     }
 
     async fn entries<T>(

@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::num::NonZeroU16;
 
-use ringway_flow::{Actions, Edits, Fate, Mac, Outputs, Port, Rule, TableId, VlanType};
+use ringway_flow::{Actions, Edits, Fate, Mac, Outputs, Port, Rule, TableId, Version, VlanType};
 use tonic::Code;
 
 use super::Result;
@@ -59,9 +59,11 @@ impl Call {
             Action::Output => vec![first_port()],
             Action::OutputTimed => vec![first_port(), timeouts[0], timeouts[1]],
             Action::GotoTable => vec![next_table(rule.actions.fate)],
-            Action::Apply => {
+            Action::Apply | Action::ApplyVersion => {
                 let Actions { edits, fate } = &rule.actions;
-                edit_args(edits).chain(fate_args(*fate)).chain(timeouts).collect()
+                let version = fate.stamp().map_or(0, |version| version.get().into());
+                let args = edit_args(edits).chain(fate_args(*fate)).chain(timeouts);
+                args.chain((action == Action::ApplyVersion).then_some(version)).collect()
             }
             _ => Vec::new(),
         };
@@ -75,12 +77,15 @@ impl Call {
             Action::Output | Action::OutputTimed => Fate::output(port(args.take())?).into(),
             Action::Controller => Fate::CONTROLLER.into(),
             Action::GotoTable => goto(rule.key.table, args.take())?.into(),
-            Action::Apply => Actions { edits: args.edits()?, fate: args.fate(rule.key.table)? },
+            Action::Apply | Action::ApplyVersion => {
+                Actions { edits: args.edits()?, fate: args.fate(rule.key.table)? }
+            }
             _ => Actions::default(),
         };
         rule.idle_timeout = NonZeroU16::new(args.take() as u16);
         rule.hard_timeout = NonZeroU16::new(args.take() as u16);
-        if self.action == Action::Apply {
+        rule.actions.fate = rule.actions.fate.with_stamp(Version::new(args.take() as u8));
+        if matches!(self.action, Action::Apply | Action::ApplyVersion) {
             self.check_all_used(rule)?;
         }
         Ok(())
@@ -92,6 +97,9 @@ impl Call {
         let mut args = self.action.params().iter().zip(self.args.iter().zip(used));
         match args.find(|&(_, (&given, used))| given != 0 && given != used) {
             None => Ok(()),
+            Some((param, _)) if param.name == "version" => Err(UpdateError::invalid(
+                "version would have no effect: it needs an output port or goto_table",
+            )),
             Some((param, _)) => Err(UpdateError::invalid(format_args!(
                 "{} would have no effect: a value needs its set_ flag, ports start at port1 \
                  without a gap, and goto_table, to_in_port and outputs exclude each other",
@@ -114,6 +122,7 @@ pub(crate) fn simplest(rule: &Rule) -> Action {
     let timed = rule.idle_timeout.or(rule.hard_timeout).is_some();
     let one_port = |fate| outputs(fate).next().is_some_and(|port| fate == Fate::output(port));
     match (rule.actions.fate, timed) {
+        (fate, _) if fate.stamp().is_some() => Action::ApplyVersion,
         _ if !rule.actions.edits.is_empty() => Action::Apply,
         (fate, false) if one_port(fate) => Action::Output,
         (fate, true) if one_port(fate) => Action::OutputTimed,
@@ -130,7 +139,7 @@ fn outputs(fate: Fate) -> impl Iterator<Item = Port> {
 }
 
 fn next_table(fate: Fate) -> u128 {
-    if let Fate::Goto(table) = fate { table.index() as u128 } else { 0 }
+    fate.next_table().map_or(0, |table| table.index() as u128)
 }
 
 fn goto(from: TableId, number: u128) -> Result<Fate> {

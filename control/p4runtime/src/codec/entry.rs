@@ -6,7 +6,7 @@ use ringway_flow::fabric::{Entrance, FabricPort, LoopHop, LoopId, MissPolicy, St
 use ringway_flow::{Priority, Rule, RuleKey, Usage};
 
 use super::actions::{Call, simplest};
-use super::numbers::{gather, port};
+use super::numbers::{gather, hold, hold_ms, port};
 use super::{Result, matches};
 use crate::raw::to_bytes;
 use crate::raw::v1::field_match::{Exact, FieldMatchType};
@@ -47,6 +47,7 @@ pub(crate) fn encode_rule_without_action(entry: &RuleEntry) -> TableEntry {
 /// The action that an entry reads back with.
 pub(crate) fn action_of(entry: &RuleEntry) -> Action {
     match (entry.wording.action, simplest(&entry.rule)) {
+        (Some(Action::ApplyVersion), _) | (_, Action::ApplyVersion) => Action::ApplyVersion,
         (Some(Action::Apply), _) => Action::Apply,
         (Some(Action::OutputTimed), Action::Output) => Action::OutputTimed,
         (_, simplest) => simplest,
@@ -89,8 +90,7 @@ fn miss_call(policy: &MissPolicy) -> Call {
         MissPolicy::Controller => Call::new(Action::Controller, &[]),
         MissPolicy::Loop(Entrance { loop_id, station, out_port, ttl, hold, rate, burst }) => {
             let [id, station, port] = [loop_id.0, station.0, out_port.get()].map(u32::from);
-            let hold_ms = hold.as_millis().try_into().unwrap_or(u32::MAX);
-            Call::new(Action::Hold, &[id, station, port, ttl.into(), hold_ms, rate, burst])
+            Call::new(Action::Hold, &[id, station, port, ttl.into(), hold_ms(hold), rate, burst])
         }
     }
 }
@@ -123,10 +123,11 @@ pub(crate) fn subject(table: Table, entry: &TableEntry) -> Result<Subject> {
         _ if entry.is_default_action => Ok(Subject::Default),
         Table::Rules(table) => {
             let (matches, implied) = matches::decode(&entry.r#match)?;
+            matches::check_release(table, &matches)?;
             let key = RuleKey { table, priority: priority(entry.priority)?, matches };
             Ok(Subject::Keyed(Key::Rule(key), implied))
         }
-        Table::Miss => invalid("has no key; modify its default entry"),
+        Table::Miss | Table::Proxy => invalid("has no key; modify its default entry"),
         _ if entry.priority != 0 => invalid("matches exactly, and takes no priority"),
         Table::FabricPort | Table::LoopHop => {
             let values = entry.r#match.iter().map(|field| match &field.field_match_type {
@@ -173,17 +174,12 @@ pub(crate) fn assemble(subject: &Subject, entry: &TableEntry, call: &Call) -> Re
         (Subject::Default, Action::Report, _) => Entry::Miss(MissPolicy::Report),
         (Subject::Default, Action::Controller, _) => Entry::Miss(MissPolicy::Controller),
         (Subject::Default, Action::Hold, &[id, station, out, ttl, hold_ms, rate, burst]) => {
-            let hold = Duration::from_millis(hold_ms as u64);
-            if hold > Entrance::MAX_HOLD {
-                let most = Entrance::MAX_HOLD.as_millis();
-                return Err(UpdateError::invalid(format_args!("hold_ms is at most {most}")));
-            }
             Entry::Miss(MissPolicy::Loop(Entrance {
                 loop_id: LoopId(id as u16),
                 station: Station(station as u16),
                 out_port: port(out)?,
                 ttl: ttl as u8,
-                hold,
+                hold: hold(hold_ms)?,
                 rate: positive("rate", rate)?,
                 burst: positive("burst", burst)?,
             }))

@@ -1,6 +1,6 @@
 //! A rule's match as a list of fields.
 
-use ringway_flow::{Field, Match, MatchError, PortRange, Prerequisite, ether_type};
+use ringway_flow::{Field, Match, MatchError, PortRange, Prerequisite, TableId, ether_type};
 
 use super::Result;
 use super::numbers::number;
@@ -8,7 +8,7 @@ use crate::UpdateError;
 use crate::raw::to_bytes;
 use crate::raw::v1::FieldMatch;
 use crate::raw::v1::field_match::{FieldMatchType as Kind, Optional, Range, Ternary};
-use crate::schema::{RANGE_IDS, field_id};
+use crate::schema::{RANGE_IDS, field_id, has_field};
 
 pub(crate) fn encode(matches: &Match, implied_eth_type: bool) -> Vec<FieldMatch> {
     let mut fields = Vec::with_capacity(8);
@@ -68,6 +68,17 @@ pub(crate) fn decode(fields: &[FieldMatch]) -> Result<(Match, bool)> {
         }
     }
     Ok((matches, implied.is_some()))
+}
+
+/// Refuses a match on `held_at` that no passing packet could meet.
+pub(super) fn check_release(table: TableId, matches: &Match) -> Result<()> {
+    match matches.get(Field::HeldAt) {
+        Some(_) if !has_field(table, Field::HeldAt) => {
+            Err(UpdateError::invalid("held_at can only be matched in the table reactive"))
+        }
+        Some((0, _)) => Err(UpdateError::invalid("held_at is never 0; leave it out")),
+        _ => Ok(()),
+    }
 }
 
 /// In a P4 program, a match on an IPv4 address is understood to be about IPv4. So it is here.

@@ -4,9 +4,11 @@
 
 pub(crate) mod actions;
 pub(crate) mod entry;
+pub(crate) mod links;
 pub(crate) mod matches;
 mod numbers;
 pub(crate) mod packet;
+pub(crate) mod proxy;
 pub(crate) mod update;
 
 use crate::UpdateError;

@@ -1,6 +1,9 @@
 //! Numbers on the wire, alone and in named lists.
 
+use std::time::Duration;
+
 use ringway_flow::Port;
+use ringway_flow::fabric::Entrance;
 use tonic::Code;
 
 use super::Result;
@@ -45,4 +48,16 @@ pub(super) fn gather<'a>(
 
 pub(super) fn port(number: u128) -> Result<Port> {
     Port::new(number as u64).map_err(UpdateError::invalid)
+}
+
+pub(super) fn hold_ms(hold: Duration) -> u32 {
+    hold.as_millis().try_into().unwrap_or(u32::MAX)
+}
+
+pub(super) fn hold(milliseconds: u128) -> Result<Duration> {
+    let most = Entrance::MAX_HOLD.as_millis();
+    if milliseconds > most {
+        return Err(UpdateError::invalid(format_args!("hold_ms is at most {most}")));
+    }
+    Ok(Duration::from_millis(milliseconds as u64))
 }

@@ -1,5 +1,6 @@
 //! The updates of a write.
 
+use ringway_flow::fabric::Proxy;
 use ringway_flow::{RuleKey, Usage};
 use tonic::Code;
 
@@ -43,6 +44,8 @@ pub(crate) enum Request {
     KeepAction(Key, TableEntry),
     /// Nothing, except that the rule must exist.
     Touch(RuleKey),
+    /// A modification of the default entry of `proxy`.
+    Proxy(Option<Proxy>),
 }
 
 pub(crate) fn decode(update: v1::Update) -> Result<Request> {
@@ -112,12 +115,15 @@ fn table_request(kind: i32, entry: TableEntry) -> Result<Request> {
         (Subject::Default, INSERT | DELETE | DISCARD) => {
             return Err(UpdateError::invalid("a default entry can only be modified"));
         }
-        (Subject::Default, _) if table != Table::Miss => {
+        (Subject::Default, _) if !table.is_keyless() => {
             let name = table.name();
             let message = format!("the default entry of {name} is constant; modify that of miss");
             return Err(UpdateError::new(Code::PermissionDenied, message));
         }
         _ => check_resources(table, &entry)?,
+    }
+    if table == Table::Proxy {
+        return super::proxy::decode(&entry).map(Request::Proxy);
     }
     let call = match (&entry.action, &subject) {
         (Some(action), _) => Call::decode(table, action)?,

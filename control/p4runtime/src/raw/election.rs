@@ -5,13 +5,14 @@ use std::borrow::Cow;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Code, Streaming};
+use tonic::metadata::MetadataValue;
+use tonic::{Code, Request, Streaming};
 
 use super::connection::{PATIENT, PROMPT, Stub};
 use super::status::interpret;
 use super::v1::{self, MasterArbitrationUpdate, StreamMessageRequest, StreamMessageResponse};
 use super::{Connection, Incoming, Primary};
-use crate::extension::NO_EVENTS;
+use crate::extension::{self, NO_EVENTS, WANTS_LINKS};
 use crate::{Error, ErrorKind};
 
 /// The packets that may wait to be sent.
@@ -22,26 +23,35 @@ const OUTBOX: usize = 1024;
 pub struct Role {
     pub(super) name: Cow<'static, str>,
     events: bool,
+    links: bool,
 }
 
 impl Role {
     /// The role of a client that names none.
-    pub const DEFAULT: Self = Self { name: Cow::Borrowed(""), events: true };
+    pub const DEFAULT: Self = Self::new("", true);
     /// Ringway's controller.
-    pub const CONTROLLER: Self = Self { name: Cow::Borrowed("ringway-controller"), events: true };
+    pub const CONTROLLER: Self = Self::new("ringway-controller", true);
     /// `ringway flows`, which is sent no packets and no idle notifications.
-    pub const FLOWS: Self = Self { name: Cow::Borrowed("ringway-flows"), events: false };
+    pub const FLOWS: Self = Self::new("ringway-flows", false);
+
+    const fn new(name: &'static str, events: bool) -> Self {
+        Self { name: Cow::Borrowed(name), events, links: false }
+    }
 
     /// Any other role.
     pub fn named(name: impl Into<String>) -> Self {
-        Self { name: name.into().into(), events: true }
+        Self { name: name.into().into(), ..Self::DEFAULT }
+    }
+
+    /// The same role, for a client that also wants [`Event::Links`](crate::Event::Links). An agent
+    /// of the first release takes the role, and sends none.
+    #[must_use]
+    pub fn with_links(self) -> Self {
+        Self { links: true, ..self }
     }
 
     fn encode(&self) -> Option<v1::Role> {
-        let config = (!self.events).then(|| prost_types::Any {
-            type_url: format!("type.googleapis.com/{NO_EVENTS}"),
-            value: Vec::new(),
-        });
+        let config = (!self.events).then(|| extension::pack(NO_EVENTS, Vec::new()));
         (!self.name.is_empty()).then(|| v1::Role { id: 0, config, name: self.name.to_string() })
     }
 }
@@ -105,7 +115,11 @@ impl Election<'_> {
         let mut id = if let Bid::Exactly(id) = self.bid { Some(id) } else { None };
         let (sender, requests) = mpsc::channel(OUTBOX);
         self.announce(&sender, id).await;
-        let opening = stub.stream_channel(ReceiverStream::new(requests));
+        let mut request = Request::new(ReceiverStream::new(requests));
+        if self.role.links {
+            request.metadata_mut().insert(WANTS_LINKS, MetadataValue::from_static("1"));
+        }
+        let opening = stub.stream_channel(request);
         let mut receiver = self.connection.call(PROMPT, opening).await?.into_inner();
         loop {
             let code = self.next_standing(&mut receiver).await?;

@@ -3,7 +3,9 @@
 use ringway_flow::fabric::Counter;
 use ringway_flow::{Field, Format, Match, Port, Prerequisite, TableId};
 
-use super::{Action, PACKET_IN, PACKET_OUT, RANGE_IDS, Slot, Table, counter_id, field_id};
+use super::{
+    Action, PACKET_IN, PACKET_OUT, RANGE_IDS, Slot, Table, counter_id, field_id, has_field,
+};
 use crate::raw::config::action_ref::Scope;
 use crate::raw::config::counter_spec::Unit;
 use crate::raw::config::match_field::{self, MatchType};
@@ -61,6 +63,26 @@ pub(crate) fn device_info(info: &P4Info) -> Result<DeviceInfo, ErrorKind> {
     })
 }
 
+/// What an agent has that the first release lacked.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Abilities {
+    /// Its rules can match the fabric's tags, and stamp versions.
+    pub(crate) tags: bool,
+    pub(crate) proxy: bool,
+}
+
+impl Abilities {
+    pub(crate) fn of(info: &P4Info) -> Self {
+        let is = |preamble: &Option<config::Preamble>, id| {
+            preamble.as_ref().is_some_and(|it| it.id == id)
+        };
+        Self {
+            tags: info.actions.iter().any(|it| is(&it.preamble, Action::ApplyVersion.id())),
+            proxy: info.tables.iter().any(|it| is(&it.preamble, Table::Proxy.id())),
+        }
+    }
+}
+
 fn table(table: Table, capacity: usize) -> config::Table {
     let (size, meaning) = match table {
         Table::Rules(TableId::FIRST) => (capacity, "Meets every packet. A miss goes to reactive."),
@@ -71,13 +93,16 @@ fn table(table: Table, capacity: usize) -> config::Table {
         Table::FabricPort => (Port::MAX.into(), "The ports on which tags are sent and believed."),
         Table::LoopHop => (LOOP_HOPS, "The passes of waiting loops through this switch."),
         Table::Miss => (1, "Its default action meets the packets that no rule matches."),
+        Table::Proxy => {
+            (1, "Its default action meets the packets that miss reports and cannot hold.")
+        }
     };
     let default = table.default_action().id();
     let mut info = config::Table {
         preamble: preamble(table.id(), table.name(), meaning),
         match_fields: numbered(table.exact_keys()).map(exact_field).collect(),
         action_refs: action_refs(table),
-        const_default_action_id: if table == Table::Miss { 0 } else { default },
+        const_default_action_id: if table.is_keyless() { 0 } else { default },
         initial_default_action: Some(config::TableActionCall {
             action_id: default,
             arguments: Vec::new(),
@@ -86,7 +111,7 @@ fn table(table: Table, capacity: usize) -> config::Table {
         ..config::Table::default()
     };
     if let Table::Rules(rules) = table {
-        info.match_fields = rule_fields();
+        info.match_fields = rule_fields(rules);
         info.direct_resource_ids = vec![direct_counter_id(rules)];
         info.set_idle_timeout_behavior(IdleTimeoutBehavior::NotifyControl);
     }
@@ -106,20 +131,25 @@ fn action_refs(table: Table) -> Vec<config::ActionRef> {
     refs
 }
 
-fn rule_fields() -> Vec<config::MatchField> {
-    let plain = Field::ALL.iter().map(|&field| {
+fn rule_fields(table: TableId) -> Vec<config::MatchField> {
+    let plain = |&field: &Field| {
         let kind = if field.is_maskable() { MatchType::Ternary } else { MatchType::Optional };
         rule_field(field_id(field), field.name().into(), field, kind)
-    });
+    };
     let ranges = RANGE_IDS.into_iter().zip(Match::RANGE_FIELDS).map(|(id, field)| {
         rule_field(id, format!("{}_range", field.name()), field, MatchType::Range)
     });
-    plain.chain(ranges).collect()
+    // Later fields come last, for the clients that take a field by its place in the list.
+    let fields = Field::ALL.iter().filter(|&&field| has_field(table, field));
+    let (tags, headers): (Vec<_>, Vec<_>) = fields.partition(|field| field.is_tag());
+    headers.iter().map(plain).chain(ranges).chain(tags.iter().map(plain)).collect()
 }
 
 fn rule_field(id: u32, name: String, field: Field, kind: MatchType) -> config::MatchField {
     let doc = match (field, field.prerequisite()) {
         (Field::VlanVid, _) => doc("The VLAN id plus 0x1000, or 0 for an untagged frame."),
+        (Field::Version, _) => doc("The version that the packet got at the edge, or 0 for none."),
+        (Field::HeldAt, _) => doc("Releases passing packets: loop_id * 65536 + station + 1."),
         (_, Prerequisite::None) => None,
         (_, needs) => doc(&format!("Only in an entry that matches {}.", needs.shorthands())),
     };

@@ -10,8 +10,8 @@ use ringway_flow::fabric::Counter;
 use ringway_flow::{Field, Format, TableId};
 
 pub(crate) use actions::Action;
-pub(crate) use info::device_info;
 pub use info::p4info;
+pub(crate) use info::{Abilities, device_info};
 pub(crate) use verify::verify;
 
 /// A named number: an action's parameter, an exact key or a packet's metadata. Ids count from 1.
@@ -46,6 +46,11 @@ pub(crate) fn field_id(field: Field) -> u32 {
     field as u32 + 1
 }
 
+/// Whether the rules of a table may match a field.
+pub(crate) fn has_field(table: TableId, field: Field) -> bool {
+    field != Field::HeldAt || table == TableId::REACTIVE
+}
+
 pub(crate) fn counter_id(counter: Counter) -> u32 {
     0x1200_0001 + counter as u32
 }
@@ -61,13 +66,14 @@ pub(crate) enum Table {
     FabricPort,
     LoopHop,
     Miss,
+    Proxy,
 }
 
 impl Table {
     pub(crate) const FABRIC: [Self; 3] = [Self::FabricPort, Self::LoopHop, Self::Miss];
 
     pub(crate) fn all() -> impl Iterator<Item = Self> {
-        TableId::ALL.into_iter().map(Self::Rules).chain(Self::FABRIC)
+        TableId::ALL.into_iter().map(Self::Rules).chain(Self::FABRIC).chain([Self::Proxy])
     }
 
     pub(crate) fn by_id(id: u32) -> Option<Self> {
@@ -80,6 +86,7 @@ impl Table {
             Self::FabricPort => 0x0200_0101,
             Self::LoopHop => 0x0200_0102,
             Self::Miss => 0x0200_0103,
+            Self::Proxy => 0x0200_0104,
         }
     }
 
@@ -91,6 +98,7 @@ impl Table {
             Self::FabricPort => "fabric_port",
             Self::LoopHop => "loop_hop",
             Self::Miss => "miss",
+            Self::Proxy => "proxy",
         }
     }
 
@@ -99,28 +107,36 @@ impl Table {
         match self {
             Self::FabricPort => const { &[slot("port", 16, "A port that leads to a switch.")] },
             Self::LoopHop => &[LOOP_ID, IN_PORT],
-            Self::Rules(_) | Self::Miss => &[],
+            Self::Rules(_) | Self::Miss | Self::Proxy => &[],
         }
     }
 
-    /// The actions that a client may give its entries, or for `miss` its default entry.
+    /// Whether it has only a default entry, which clients may modify. All others are constant.
+    pub(crate) fn is_keyless(self) -> bool {
+        matches!(self, Self::Miss | Self::Proxy)
+    }
+
+    /// The actions that a client may give its entries, or if it is keyless its default entry.
     pub(crate) fn actions(self) -> &'static [Action] {
         use Action::*;
         match self {
             Self::Rules(table) if table.index() < 3 => {
-                &[Drop, Output, Controller, GotoTable, OutputTimed, Apply]
+                &[Drop, Output, Controller, GotoTable, OutputTimed, Apply, ApplyVersion]
             }
-            Self::Rules(_) => &[Drop, Output, Controller, OutputTimed, Apply],
+            Self::Rules(_) => &[Drop, Output, Controller, OutputTimed, Apply, ApplyVersion],
             Self::FabricPort => &[Pace],
             Self::LoopHop => &[NextHop],
             Self::Miss => &[Drop, Controller, Report, Hold],
+            Self::Proxy => &[Nothing, Keep, KeepAtNeighbour],
         }
     }
 
-    /// What a miss does: for ever, or in the case of `miss` until it is modified.
+    /// What a miss does: for ever, or in a keyless table until it is modified.
     pub(crate) fn default_action(self) -> Action {
         match self {
-            Self::Rules(TableId::FIRST | TableId::REACTIVE) | Self::FabricPort => Action::Nothing,
+            Self::Rules(TableId::FIRST | TableId::REACTIVE) | Self::FabricPort | Self::Proxy => {
+                Action::Nothing
+            }
             Self::Rules(_) | Self::LoopHop | Self::Miss => Action::Drop,
         }
     }

@@ -11,7 +11,7 @@ use tonic::{Code, Status};
 
 use super::{Claim, Undelivered};
 use crate::DEVICE_ID;
-use crate::extension::NO_EVENTS;
+use crate::extension::{NO_EVENTS, type_name};
 use crate::raw::rpc;
 use crate::raw::v1::stream_message_response::Update as News;
 use crate::raw::v1::{self, MasterArbitrationUpdate};
@@ -23,39 +23,48 @@ const MAX_CLIENTS_PER_ROLE: usize = 512;
 const BACKLOG: usize = 4096;
 /// Idle notifications and errors give way sooner: they can be large, and their loss costs little.
 const LESSER_BACKLOG: usize = 256;
-/// Further room that events may not take, so that a client that lags still hears of elections.
+/// A cut link brings a flood of packets, which must not crowd out the report of it.
+const LINKS_BACKLOG: usize = BACKLOG + 256;
+/// Further room that packets may not take, so that a client that lags still hears of elections.
 const RESERVE: usize = 1024;
 
 /// The messages on their way to one client.
 #[derive(Clone)]
-pub(super) struct Outbox(mpsc::Sender<Result<Box<News>, Status>>);
+pub(super) struct Outbox {
+    queue: mpsc::Sender<Result<Box<News>, Status>>,
+    wants_links: bool,
+}
 
 impl Outbox {
-    pub(super) fn new() -> (Self, mpsc::Receiver<Result<Box<News>, Status>>) {
-        let (sender, receiver) = mpsc::channel(BACKLOG + RESERVE);
-        (Self(sender), receiver)
+    pub(super) fn new(wants_links: bool) -> (Self, mpsc::Receiver<Result<Box<News>, Status>>) {
+        let (queue, receiver) = mpsc::channel(BACKLOG + RESERVE);
+        (Self { queue, wants_links }, receiver)
     }
 
     /// Queues a message that may be dropped, and says whether it did.
     pub(super) fn offer(&self, news: News) -> bool {
-        let limit = if matches!(news, News::Packet(_)) { BACKLOG } else { LESSER_BACKLOG };
-        self.0.max_capacity() - self.0.capacity() < limit
-            && self.0.try_send(Ok(news.into())).is_ok()
+        let limit = match news {
+            News::Packet(_) => BACKLOG,
+            News::Other(_) => LINKS_BACKLOG,
+            _ => LESSER_BACKLOG,
+        };
+        self.queue.max_capacity() - self.queue.capacity() < limit
+            && self.queue.try_send(Ok(news.into())).is_ok()
     }
 
     /// Queues a message that only a client that has stopped reading can miss.
     fn insist(&self, news: News) {
-        let _ = self.0.try_send(Ok(news.into()));
+        let _ = self.queue.try_send(Ok(news.into()));
     }
 
     /// Ends the stream with an error.
     pub(super) fn fail(&self, status: Status) {
-        let _ = self.0.try_send(Err(status));
+        let _ = self.queue.try_send(Err(status));
     }
 
     /// Waits until the client is gone.
     pub(super) async fn closed(&self) {
-        self.0.closed().await;
+        self.queue.closed().await;
     }
 }
 
@@ -148,8 +157,11 @@ impl Arbiter {
     }
 
     pub(super) fn publish(&self, news: News) -> Result<(), Undelivered> {
-        let listening = self.roles.values().filter(|role| role.takes_events());
-        let mut primaries = listening.filter_map(Role::primary);
+        let links = matches!(news, News::Other(_));
+        let mut primaries = self.roles.values().filter_map(|role| {
+            role.primary()
+                .filter(|it| if links { it.outbox.wants_links } else { role.takes_events() })
+        });
         let first = primaries.next().ok_or(Undelivered::NoController)?;
         let copies = primaries.filter(|client| client.outbox.offer(news.clone())).count();
         if first.outbox.offer(news) || copies > 0 { Ok(()) } else { Err(Undelivered::Backlog) }
@@ -225,8 +237,4 @@ fn check_config(config: Option<&Any>) -> Result<(), Status> {
             "every role has full access: leave its config unset, or pack a google.protobuf.Empty",
         )),
     }
-}
-
-fn type_name(any: &Any) -> &str {
-    any.type_url.rsplit('/').next().unwrap_or_default()
 }

@@ -18,7 +18,7 @@ use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 
 use self::arbiter::Arbiter;
-use crate::codec::{entry, packet};
+use crate::codec::{entry, links, packet};
 use crate::raw::config::P4Info;
 use crate::raw::v1::p4_runtime_server::P4RuntimeServer;
 use crate::raw::v1::stream_message_response::Update as News;
@@ -89,13 +89,14 @@ impl Server {
             .map_err(io::Error::other)
     }
 
-    /// Queues an event for the primary of every role that takes events.
+    /// Queues an event for the primary of every role that takes events of its kind.
     ///
     /// It does not wait, and may be called from any thread, also from within a call to the device.
     pub fn publish(&self, event: Event) -> Result<(), Undelivered> {
         let send = |news| lock(&self.0.arbiter).publish(news);
         match event {
             Event::Packet(packet) => send(News::Packet(packet::encode_in(packet))),
+            Event::Links(reports) => send(News::Other(links::encode(&reports))),
             Event::Idle(rules) => {
                 let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
                 rules.chunks(ENTRIES_PER_MESSAGE).try_for_each(|rules| {

@@ -54,6 +54,7 @@ pub(super) fn set(
     schema::verify(&p4info, &shared.p4info)?;
     if action == Action::VerifyAndCommit {
         shared.device.clear()?;
+        shared.device.set_proxy(None)?;
     }
     if action != Action::Verify {
         let uncommitted = action == Action::VerifyAndSave;

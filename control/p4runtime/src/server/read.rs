@@ -8,7 +8,7 @@ use tonic::{Code, Status};
 use super::{ENTRIES_PER_MESSAGE, Shared, check_device, lock};
 use crate::codec::actions::{Call, direct};
 use crate::codec::entry::{self, Subject};
-use crate::codec::{matches, update};
+use crate::codec::{matches, proxy, update};
 use crate::raw::status;
 use crate::raw::v1::entity::Entity;
 use crate::raw::v1::packet_replication_engine_entry::Type as Replication;
@@ -108,11 +108,13 @@ impl Reader<'_> {
         }
         let fabric = self.device.fabric();
         let mut entries: Vec<_> = if query.is_default_action {
-            let constant = Table::all().filter(|&table| table != Table::Miss).map(|table| {
+            let constant = Table::all().filter(|table| !table.is_keyless()).map(|table| {
                 let action = Some(Call::new(table.default_action(), &[]).encode());
                 TableEntry { action, is_const: true, ..entry::default_entry(table) }
             });
-            constant.chain([entry::encode(&Entry::Miss(fabric.miss))]).collect()
+            let keyless =
+                [entry::encode(&Entry::Miss(fabric.miss)), proxy::encode(self.device.proxy())];
+            constant.chain(keyless).collect()
         } else {
             let wanted = |it: &Entry| it.key().is_some() && (key.is_none() || it.key() == key);
             fabric.entries().filter(wanted).map(|it| entry::encode(&it)).collect()

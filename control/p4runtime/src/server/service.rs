@@ -59,6 +59,6 @@ impl P4Runtime for Service {
         &self,
         request: Request<Streaming<v1::StreamMessageRequest>>,
     ) -> Answer<Self::StreamChannelStream> {
-        Ok(stream::open(self.0.clone(), request.into_inner()).into())
+        Ok(stream::open(self.0.clone(), request).into())
     }
 }

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::codegen::BoxStream;
-use tonic::{Code, Status, Streaming};
+use tonic::{Code, Request, Status, Streaming};
 
 use super::arbiter::{Member, Outbox};
 use super::{Shared, lock};
 use crate::UpdateError;
 use crate::codec::packet;
+use crate::extension::WANTS_LINKS;
 use crate::raw::v1::stream_error::Details;
 use crate::raw::v1::stream_message_request::Update as Message;
 use crate::raw::v1::stream_message_response::Update as News;
@@ -21,9 +22,12 @@ const MAX_FRAME_BYTES: usize = u16::MAX as usize;
 
 pub(super) type Responses = BoxStream<StreamMessageResponse>;
 
-pub(super) fn open(shared: Arc<Shared>, requests: Streaming<StreamMessageRequest>) -> Responses {
-    let (outbox, queue) = Outbox::new();
-    tokio::spawn(Session { shared, outbox, member: None }.run(requests));
+pub(super) fn open(
+    shared: Arc<Shared>,
+    call: Request<Streaming<StreamMessageRequest>>,
+) -> Responses {
+    let (outbox, queue) = Outbox::new(call.metadata().contains_key(WANTS_LINKS));
+    tokio::spawn(Session { shared, outbox, member: None }.run(call.into_inner()));
     let wrap = |news: Box<News>| StreamMessageResponse { update: Some(*news) };
     Box::pin(ReceiverStream::new(queue).map(move |news| news.map(wrap)))
 }

@@ -5,6 +5,7 @@ use std::sync::MutexGuard;
 use prost::Message;
 use prost::bytes::Bytes;
 use ringway_flow::Usage;
+use ringway_flow::fabric::Proxy;
 use rustc_hash::FxHashMap;
 use tonic::{Code, Status};
 
@@ -24,17 +25,11 @@ pub(super) fn write(shared: &Shared, call: tonic::Request<v1::WriteRequest>) -> 
     let atomicity = atomicity(shared, request.atomicity)?;
 
     let mut batch = Batch::new(shared, claim, atomicity, count);
-    for (index, bytes) in request.updates.into_iter().enumerate() {
-        match decode(bytes) {
-            Ok(request) => batch.add(index, request)?,
-            Err(error) => batch.failures.push(Failure { index, error }),
-        }
+    let outcome = batch.run(request.updates, headers.contains_key(REPLACE));
+    if outcome.is_err() || !batch.failures.is_empty() {
+        batch.restore_proxy()?;
     }
-    if headers.contains_key(REPLACE) {
-        batch.replace_policy()?
-    } else {
-        batch.flush()?
-    }
+    outcome?;
 
     let mut failures = batch.into_failures();
     failures.sort_by_key(|failure| failure.index);
@@ -75,6 +70,8 @@ struct Batch<'a> {
     /// The last pending update of each key, among the first `indexed`. Few batches need it.
     latest: FxHashMap<Key, usize>,
     indexed: usize,
+    /// The proxy to go back to, if the batch has set another and is undone.
+    earlier_proxy: Option<Option<Proxy>>,
     failures: Vec<Failure>,
 }
 
@@ -89,13 +86,25 @@ impl<'a> Batch<'a> {
             origins: Vec::with_capacity(count),
             latest: FxHashMap::default(),
             indexed: 0,
+            earlier_proxy: None,
             failures: Vec::new(),
         }
+    }
+
+    fn run(&mut self, updates: Vec<Bytes>, replace: bool) -> Result<(), Status> {
+        for (index, bytes) in updates.into_iter().enumerate() {
+            match decode(bytes) {
+                Ok(request) => self.add(index, request)?,
+                Err(error) => self.failures.push(Failure { index, error }),
+            }
+        }
+        if replace { self.replace_policy() } else { self.flush() }
     }
 
     fn add(&mut self, index: usize, request: Request) -> Result<(), Status> {
         let outcome = match request {
             Request::Update(update, usage) => return self.push(index, update, usage),
+            Request::Proxy(proxy) => self.set_proxy(proxy)?.map(|()| None),
             Request::Touch(key) => self.current(Key::Rule(key))?.map(|_| None),
             Request::KeepAction(key, entry) => {
                 self.current(key)?.and_then(|old| update::with_action_of(&old, entry).map(Some))
@@ -124,6 +133,20 @@ impl<'a> Batch<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The device takes the proxy apart from its updates, so undoing it falls to the batch.
+    fn set_proxy(&mut self, proxy: Option<Proxy>) -> Result<Result<(), UpdateError>, Status> {
+        self.settle()?;
+        self.take_turn()?;
+        if self.atomicity != Atomicity::ContinueOnError {
+            self.earlier_proxy.get_or_insert_with(|| self.shared.device.proxy());
+        }
+        Ok(self.shared.device.set_proxy(proxy))
+    }
+
+    fn restore_proxy(&mut self) -> Result<(), UpdateError> {
+        self.earlier_proxy.take().map_or(Ok(()), |proxy| self.shared.device.set_proxy(proxy))
     }
 
     /// The entry that has this key once the updates so far are applied.
