@@ -48,6 +48,12 @@ pub trait Device: Send + Sync + 'static {
     /// Removes every entry of every table, and resets the miss policy.
     fn clear(&self) -> Result<(), UpdateError>;
 
+    /// Looks a frame up in its tables, as if it had come in by its lowest port with no version. Like
+    /// [`Device::packet_out`], it does not wait for a write to end.
+    fn submit(&self, _frame: Vec<u8>) -> Result<(), UpdateError> {
+        Err(UpdateError::unimplemented("looking a client's frame up on this device"))
+    }
+
     /// Says where packets wait that the miss policy reports and cannot hold. The neighbour's port
     /// may be made a fabric port only afterwards. A server that clears the device also sets none.
     fn set_proxy(&self, proxy: Option<Proxy>) -> Result<(), UpdateError> {

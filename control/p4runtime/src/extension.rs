@@ -22,6 +22,9 @@ pub(crate) const NO_EVENTS: &str = "ringway.v1.NoEvents";
 /// where it would refuse a role config.
 pub(crate) const WANTS_LINKS: &str = "ringway-links";
 
+/// The egress port of a packet that is to be looked up instead of sent. OpenFlow calls it TABLE.
+pub(crate) const TABLE_PORT: u16 = 0xfff9;
+
 /// The type of the message that holds link reports.
 pub(crate) const LINKS: &str = "ringway.v1.Links";
 

@@ -8,6 +8,7 @@ use ringway_flow::fabric::{
 };
 use ringway_flow::{Port, Rule, RuleKey, TableId, Usage};
 
+use crate::UpdateError;
 use crate::codec::Wording;
 
 /// A rule as a table entry. `RuleEntry::from(rule)` makes a plain one.
@@ -180,4 +181,6 @@ pub enum Event {
     /// The links of all its fabric ports. Only a client that asks, with
     /// [`Role::with_links`](crate::Role::with_links), is sent this.
     Links(Vec<LinkReport>),
+    /// Why it refused a frame of this client's [`Writer::submit`](crate::Writer::submit).
+    Unsent(UpdateError),
 }

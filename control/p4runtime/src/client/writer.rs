@@ -6,6 +6,7 @@ use ringway_flow::{Field, Rule, RuleKey};
 
 use crate::codec::{entry, links, packet, proxy, update};
 use crate::extension::{FAILURES_ONLY, REPLACE};
+use crate::raw::v1::stream_error::Details;
 use crate::raw::v1::stream_message_response::Update as News;
 use crate::raw::v1::update::Type;
 use crate::raw::{Incoming, Primary, v1};
@@ -55,6 +56,12 @@ impl Writer {
     /// Queues a frame for the switch to send. It does not wait for any write.
     pub async fn packet_out(&self, packet: PacketOut) -> Result<(), Error> {
         self.primary.packet_out(packet::encode_out(packet)).await
+    }
+
+    /// Queues a frame for the switch to look up, as if it had come in by its lowest port. A refusal
+    /// comes back as [`Event::Unsent`].
+    pub async fn submit(&self, frame: Vec<u8>) -> Result<(), Error> {
+        self.primary.packet_out(packet::encode_submitted(frame)).await
     }
 
     /// The id that won the election.
@@ -125,6 +132,14 @@ fn decode(news: News) -> Result<Option<Event>, UpdateError> {
             Some(Event::Idle(rules))
         }
         News::Other(message) => links::decode(&message)?.map(Event::Links),
+        News::Error(v1::StreamError {
+            canonical_code,
+            message,
+            details: Some(Details::PacketOut(v1::PacketOutError { packet_out: Some(frame) })),
+            ..
+        }) if packet::is_submitted(&frame) => {
+            Some(Event::Unsent(UpdateError::new(canonical_code.into(), message)))
+        }
         News::Error(error) => {
             tracing::debug!("the switch did not send a packet: {}", error.message);
             None

@@ -5,6 +5,7 @@ use ringway_flow::fabric::{PacketIn, PacketOut, Reason};
 use super::Result;
 use super::numbers::{gather, port};
 use crate::UpdateError;
+use crate::extension::TABLE_PORT;
 use crate::raw::{to_bytes, v1};
 use crate::schema::{PACKET_IN, PACKET_OUT, Slot};
 
@@ -31,6 +32,15 @@ pub(crate) fn encode_out(packet: PacketOut) -> v1::PacketOut {
 pub(crate) fn decode_out(packet: &v1::PacketOut) -> Result<PacketOut> {
     let values = decode_metadata("packet_out", PACKET_OUT, &packet.metadata)?;
     Ok(PacketOut { out_port: port(values[0])?, payload: packet.payload.clone() })
+}
+
+pub(crate) fn encode_submitted(payload: Vec<u8>) -> v1::PacketOut {
+    v1::PacketOut { payload, metadata: encode_metadata(&[TABLE_PORT]) }
+}
+
+pub(crate) fn is_submitted(packet: &v1::PacketOut) -> bool {
+    decode_metadata("packet_out", PACKET_OUT, &packet.metadata)
+        .is_ok_and(|values| values == [TABLE_PORT.into()])
 }
 
 fn encode_metadata(values: &[u16]) -> Vec<v1::PacketMetadata> {

@@ -97,6 +97,8 @@ impl Server {
         match event {
             Event::Packet(packet) => send(News::Packet(packet::encode_in(packet))),
             Event::Links(reports) => send(News::Other(links::encode(&reports))),
+            // It is the answer to one client's frame, which the stream gives by itself.
+            Event::Unsent(_) => Err(Undelivered::NoController),
             Event::Idle(rules) => {
                 let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
                 rules.chunks(ENTRIES_PER_MESSAGE).try_for_each(|rules| {
