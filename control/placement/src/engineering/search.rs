@@ -9,6 +9,11 @@ const DEPTH: usize = 2;
 /// The paths that one step may try in making room: some, and more for each demand.
 const EFFORT: (usize, usize) = (20_000, 8);
 
+/// Where writes are slow, a step may go on for as long as it could save, but no further than this
+/// many paths. Time is counted in paths too, so that the result does not depend on the machine.
+const MOST_EFFORT: usize = 400_000;
+const NANOS_A_PATH: f64 = 200.0;
+
 /// Bisection ends when the bound is known to this share.
 const PRECISION: f64 = 0.002;
 
@@ -42,10 +47,11 @@ pub(super) fn admit<'a>(problem: &'a Problem<'a>) -> Packing<'a> {
 pub(super) fn bisect(packing: &mut Packing, lower_bound: f64) {
     // The switches at the ends of the flows often decide the time, so their bound is tried first.
     let (mut failed, mut bound) = (lower_bound, lower_bound);
-    let (most, mut shortfalls) = (effort(packing.problem), 0);
+    let mut shortfalls = 0;
     while packing.slowest() - failed > PRECISION * packing.slowest() {
+        let worth = ((packing.slowest() - bound) / NANOS_A_PATH) as usize;
         // A bound that cannot be met takes all the effort allowed, and later steps gain less.
-        packing.effort = most >> shortfalls.min(3);
+        packing.effort = effort(packing.problem).max(worth.min(MOST_EFFORT)) >> shortfalls.min(3);
         if !packing.hasten(bound, DEPTH) {
             (failed, shortfalls) = (bound, shortfalls + 1);
         }
