@@ -22,7 +22,7 @@ pub struct Optimum {
 }
 
 pub(super) fn solve(problem: &Problem, packing: &Packing, limit: Duration) -> Option<Optimum> {
-    if packing.placed().map(|demand| problem.choices(demand).len()).sum::<usize>() > MAX_PATHS {
+    if problem.path_count(packing.placed()) > MAX_PATHS {
         return None;
     }
     // Times are given as shares of ours, since the solver's tolerances suit numbers near 1.

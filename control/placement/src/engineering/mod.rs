@@ -57,13 +57,16 @@ pub struct Options {
     pub detour: Option<usize>,
     /// The share of a link's bandwidth that may be used, each way.
     pub utilisation: f64,
+    /// How many paths a step of the search may try in making room, besides each path once.
+    /// The default suits planning ahead. With a hundredth of it, a small case takes milliseconds.
+    pub effort: usize,
     /// How long HiGHS may look for the exact optimum, if the case is small.
     pub exact: Option<Duration>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { paths: 8, detour: None, utilisation: 1.0, exact: None }
+        Self { paths: 8, detour: None, utilisation: 1.0, effort: 400_000, exact: None }
     }
 }
 
@@ -104,9 +107,10 @@ impl Network<'_> {
     /// those that it holds, but not each other.
     pub fn route(&self, demands: &[Demand], options: &Options) -> Routing {
         let problem = Problem::new(self, demands, options);
-        let mut packing = search::admit(&problem);
+        let effort = options.effort.saturating_add(problem.path_count(0..demands.len()));
+        let mut packing = search::admit(&problem, effort);
         let lower_bound = problem.lower_bound(packing.placed());
-        search::bisect(&mut packing, lower_bound);
+        search::bisect(&mut packing, lower_bound, effort);
         let path = |demand| match packing.choice(demand) {
             Some(choice) => Ok(problem.ports(demand, choice)),
             None => {

@@ -75,6 +75,10 @@ impl<'a> Problem<'a> {
         0..self.paths[demand].len()
     }
 
+    pub(super) fn path_count(&self, demands: impl Iterator<Item = usize>) -> usize {
+        demands.map(|demand| self.paths[demand].len()).sum()
+    }
+
     pub(super) fn ports(&self, demand: usize, choice: usize) -> Vec<Endpoint> {
         let arcs = self.paths[demand][choice].iter();
         arcs.map(|&arc| tail(self.network.topology, arc)).chain([self.demands[demand].to]).collect()
