@@ -11,6 +11,7 @@ pub mod oracle;
 pub mod ovs;
 pub mod random;
 pub mod traffic;
+pub mod updates;
 mod wait;
 
 use ringway_flow::{Port, Rule, text};
