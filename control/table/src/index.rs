@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use ringway_flow::{Field, Header, Match, Priority};
 
-use crate::RuleId;
+use crate::{EntryId, RuleId};
 
 const AXES: [Field; 4] = [Field::Ipv4Dst, Field::Ipv4Src, Field::Ipv6Dst, Field::EthDst];
 
@@ -61,5 +61,21 @@ impl OverlapIndex {
         let found =
             shorter.flat_map(move |prefix| between(prefix, prefix)).chain(between(own, last));
         found.filter(move |item| item.1 > priority).map(|item| item.2)
+    }
+}
+
+/// Entries by their matches, for finding those that may overlap another.
+#[derive(Debug, Default)]
+pub struct Overlaps(OverlapIndex);
+
+impl Overlaps {
+    /// Adds an entry or, if it is not `held`, removes it.
+    pub fn set(&mut self, entry: EntryId, matches: &Match, held: bool) {
+        self.0.set(RuleId(entry.0), Priority(1), matches, held);
+    }
+
+    /// Every entry that overlaps `matches`, and some that do not.
+    pub fn near(&self, matches: &Match) -> impl Iterator<Item = EntryId> {
+        self.0.above(Priority(0), matches).map(|rule| EntryId(rule.0))
     }
 }

@@ -108,20 +108,39 @@ impl Span {
     }
 }
 
-/// `matches` with `span` for `field`, unless no rule can say that.
-fn with(matches: &Match, field: Field, span: Span) -> Option<Match> {
-    let mut changed = Match::default();
-    for &each in Field::ALL {
-        match if each == field { span } else { Span::of(matches, each) } {
-            Span::Bits { value, mask } => changed.set_masked(each, value, mask).ok()?,
-            Span::Range(range) => changed.set_range(each, range).ok()?,
+/// The match with these spans, unless one is missing or no rule can say that.
+fn build(span_of: impl Fn(Field) -> Option<Span>) -> Option<Match> {
+    let mut built = Match::default();
+    for &field in Field::ALL {
+        match span_of(field)? {
+            Span::Bits { value, mask } => built.set_masked(field, value, mask).ok()?,
+            Span::Range(range) => built.set_range(field, range).ok()?,
         }
     }
-    Some(changed)
+    Some(built)
+}
+
+/// `matches` with `span` for `field`, unless no rule can say that.
+fn with(matches: &Match, field: Field, span: Span) -> Option<Match> {
+    build(|each| Some(if each == field { span } else { Span::of(matches, each) }))
+}
+
+/// `matches` with `value` for `field` instead, or with any value, unless no rule can say that.
+pub fn replace(matches: &Match, field: Field, value: Option<u128>) -> Option<Match> {
+    let exact = |value| Span::Bits { value, mask: field.full_mask() };
+    with(matches, field, value.map_or(Span::ANY, exact))
+}
+
+/// The packets that match both, unless there are none or one match cannot hold them.
+pub fn intersection(a: &Match, b: &Match) -> Option<Match> {
+    build(|field| match (Span::of(a, field), Span::of(b, field)) {
+        (span, Span::ANY) | (Span::ANY, span) => Some(span),
+        (a, b) => <[Span; 1]>::try_from(a.split(b).0).ok().map(|[span]| span),
+    })
 }
 
 /// Whether some packet matches both.
-pub(crate) fn overlap(a: &Match, b: &Match) -> bool {
+pub fn overlap(a: &Match, b: &Match) -> bool {
     let agree = |word: usize| {
         let differ = a.value().words()[word] ^ b.value().words()[word];
         differ & a.mask().words()[word] & b.mask().words()[word] == 0
@@ -133,11 +152,17 @@ pub(crate) fn overlap(a: &Match, b: &Match) -> bool {
 }
 
 /// Whether every packet that matches `inner` matches `outer`.
-pub(crate) fn covers(outer: &Match, inner: &Match) -> bool {
-    Field::ALL.iter().all(|&field| {
-        let span = Span::of(outer, field);
-        span == Span::ANY || Span::of(inner, field).split(span).1.is_empty()
-    })
+pub fn covers(outer: &Match, inner: &Match) -> bool {
+    let is_ranged = |&field: &Field| outer.range(field).or(inner.range(field)).is_some();
+    let mut ranged = Match::RANGE_FIELDS.into_iter().filter(is_ranged);
+    let mut fixed = *outer.mask();
+    ranged.clone().for_each(|field| fixed.set(field, 0));
+    let agree = |word: usize| {
+        let differ = outer.value().words()[word] ^ inner.value().words()[word];
+        (differ | !inner.mask().words()[word]) & fixed.words()[word] == 0
+    };
+    (0..Header::WORDS).all(agree)
+        && ranged.all(|field| Span::of(inner, field).split(Span::of(outer, field)).1.is_empty())
 }
 
 /// Adds to `pieces` the packets of `whole` that are not in `hole`, which overlaps it. Fails where

@@ -1,0 +1,152 @@
+//! Rule offload (Mazu, section 6.2): a switch with many rules to install hands some to its next
+//! hops, which install them at the same time.
+//!
+//! The switch's first table is parted by next hop along its dependency graph. Rules that must stay
+//! are pinned, a default rule covers each part, and the next hops may pass their share on in turn.
+//! A result is used only if it is faster, and is proved to give every packet the same fate.
+
+mod compose;
+mod cover;
+mod partition;
+mod priorities;
+mod rectangles;
+mod shed;
+mod spread;
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+use ringway_flow::{Actions, Priority, Rule, RuleKey, TableId};
+use ringway_schedule::{Kind, Occupancy, Operation, SwitchCosts};
+use ringway_topology::{SwitchId, Topology};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::spread::Search;
+
+/// The cookie of every cover: a rule that sends packets to the switch that now decides on them.
+pub const COVER_COOKIE: u64 = 0x0ff1_0ad0_0000_0001;
+
+/// The bounds of an offload.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The most entries by which a switch's policy may grow: the paper's H_core.
+    pub budget: Option<usize>,
+    /// The most rules that each switch may end up with. One that is not listed has no limit.
+    pub capacities: Vec<usize>,
+    /// How far a rule may move. The default is 2.
+    pub hops: usize,
+    /// Whether a packet that matches no rule is dropped. By default it is the controller's, and
+    /// must go on missing at the same switch.
+    pub misses_drop: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { budget: None, capacities: Vec::new(), hops: 2, misses_drop: false }
+    }
+}
+
+/// The policy to install, which is the wanted one itself where offload gains nothing.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Offloaded {
+    /// Each switch's rules.
+    pub policy: Vec<Vec<Rule>>,
+    /// The time that the slowest switch would take for the wanted policy.
+    pub before: Duration,
+    /// The time that the slowest takes for this one.
+    pub after: Duration,
+    /// The wanted rules that have left their switch.
+    pub moved: usize,
+    /// The covers that stand in for them.
+    pub covers: usize,
+    /// Why a faster policy was thrown away, if its proof failed.
+    pub unproved: Option<String>,
+}
+
+/// The time that a switch with these costs takes to get from one set of rules to another.
+pub fn install_time(costs: &SwitchCosts, from: &[Rule], to: &[Rule]) -> Duration {
+    let mut old: FxHashMap<_, _> = from.iter().map(|rule| (&rule.key, rule)).collect();
+    let mut operations = Vec::new();
+    for rule in to {
+        match old.remove(&rule.key) {
+            Some(held) if held == rule => {}
+            Some(_) => operations.push(Operation::new(Kind::Modify, &rule.key)),
+            None => operations.push(Operation::new(Kind::Add, &rule.key)),
+        }
+    }
+    let gone = from.iter().filter(|rule| old.contains_key(&rule.key));
+    operations.extend(gone.map(|rule| Operation::new(Kind::Delete, &rule.key)));
+    if operations.is_empty() {
+        return Duration::ZERO;
+    }
+    costs.batch_time(&operations, &Occupancy::from_iter(from.iter().map(|rule| &rule.key)))
+}
+
+/// Spreads the rules of `wanted` that are not `installed`, so that the slowest switch ends sooner.
+///
+/// Both have an item for each switch of `topology`. `cost` gives the time that a switch takes from
+/// one set of rules to another, as [`install_time`] does.
+pub fn offload(
+    topology: &Topology,
+    installed: &[Vec<Rule>],
+    wanted: &[Vec<Rule>],
+    options: &Options,
+    cost: impl Fn(SwitchId, &[Rule], &[Rule]) -> Duration,
+) -> Offloaded {
+    let floor = Floor::new(options.misses_drop);
+    let cost = |id: SwitchId, to: &[Rule]| cost(id, &installed[id.index()], &floor.remove(to));
+    let search = Search::new(topology, &floor.add(installed), floor.add(wanted), options, &cost);
+    let before = search.start.slowest();
+    let mut result = Offloaded {
+        policy: wanted.to_vec(),
+        before,
+        after: before,
+        moved: 0,
+        covers: 0,
+        unproved: None,
+    };
+    if let Some(layout) = search.run() {
+        result.after = layout.slowest();
+        result.policy = layout.policy.iter().map(|rules| floor.remove(rules).into()).collect();
+    }
+    result.moved = wanted.iter().zip(&result.policy).map(|(from, to)| departed(from, to)).sum();
+    result.covers = result.policy.iter().flatten().filter(|rule| is_cover(rule)).count();
+    result
+}
+
+fn is_cover(rule: &Rule) -> bool {
+    rule.cookie == COVER_COOKIE
+}
+
+/// The rules of `from` that `to` lacks, whatever their priority.
+fn departed(from: &[Rule], to: &[Rule]) -> usize {
+    let essence = |rule: &Rule| (rule.key.table, rule.key.matches, rule.actions, rule.cookie);
+    let kept: FxHashSet<_> = to.iter().map(essence).collect();
+    from.iter().filter(|rule| !kept.contains(&essence(rule))).count()
+}
+
+/// A rule under all others that stands for a miss, where that is a drop. No switch is given it.
+struct Floor(Option<Rule>);
+
+impl Floor {
+    fn new(misses_drop: bool) -> Self {
+        let key = RuleKey { table: TableId::FIRST, priority: Priority(0), ..RuleKey::default() };
+        let rule = Rule { cookie: COVER_COOKIE + 1, ..Rule::new(key, Actions::default()) };
+        Self(misses_drop.then_some(rule))
+    }
+
+    fn add(&self, policy: &[Vec<Rule>]) -> Vec<Vec<Rule>> {
+        let with_floor = |rules: &Vec<Rule>| {
+            let floor = self.0.filter(|floor| rules.iter().all(|rule| rule.key != floor.key));
+            rules.iter().copied().chain(floor).collect()
+        };
+        policy.iter().map(with_floor).collect()
+    }
+
+    fn remove<'a>(&self, rules: &'a [Rule]) -> Cow<'a, [Rule]> {
+        let Some(floor) = &self.0 else { return rules.into() };
+        rules.iter().filter(|&rule| rule != floor).copied().collect()
+    }
+}

@@ -1,0 +1,114 @@
+//! Chooses the covers of one switch, greedily, until enough of its rules have gone.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use ringway_flow::Match;
+use ringway_topology::SwitchId;
+
+use super::partition::{Label, Node, Partition, State, Step};
+use super::rectangles::survey;
+
+/// What is lost by pinning a rule that a later cover might have taken, in rules.
+const PIN_PENALTY: f64 = 0.3;
+/// What is lost by an entry downstream that stands for no moved rule.
+const COPY_PENALTY: f64 = 0.25;
+/// The rectangles are drawn anew at most this often, and at least this many are then tried.
+const PASSES: usize = 32;
+const TRIALS: usize = 96;
+
+/// The work on one switch.
+pub(super) struct Shedding {
+    pub(super) partition: Partition,
+    /// How many more entries should go.
+    pub(super) excess: usize,
+    /// How many more each neighbour may be given.
+    pub(super) room: BTreeMap<SwitchId, usize>,
+}
+
+/// A step that is possible and fits.
+struct Offer {
+    step: Step,
+    entries: usize,
+    merit: f64,
+}
+
+impl Shedding {
+    pub(super) fn run(&mut self) {
+        for _ in 0..PASSES {
+            if self.excess == 0 || !self.pass() {
+                break;
+            }
+        }
+    }
+
+    /// Takes the best rectangle, and those that are nearly as good. Says whether there was one.
+    fn pass(&mut self) -> bool {
+        let rectangles = self.rectangles();
+        let offers = rectangles.chunks(TRIALS.max(self.partition.nodes.len() / 16)).take(4);
+        let mut offers = offers.map(|chunk| {
+            let offers = chunk.iter().filter_map(|&(_, label, matches)| self.offer(label, matches));
+            offers.map(|it| (it.merit, it.step.label, it.step.matches)).collect::<Vec<_>>()
+        });
+        let Some(mut offers) = offers.find(|offers| !offers.is_empty()) else { return false };
+        offers.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let least = offers[0].0.min(offers[0].0 / 2.0);
+        for (_, label, matches) in offers.into_iter().take_while(|offer| offer.0 >= least) {
+            // Those before it may have taken its rules, or its room.
+            if let Some(offer) = self.offer(label, matches).filter(|it| it.merit >= least) {
+                self.excess = self.excess.saturating_sub(offer.step.moved.len() - 1);
+                self.room.entry(self.taker(label)).and_modify(|room| *room -= offer.entries);
+                self.partition.take(offer.step);
+            }
+            if self.excess == 0 {
+                break;
+            }
+        }
+        true
+    }
+
+    /// Rectangles around the open rules of each next hop, the most promising first.
+    fn rectangles(&self) -> Vec<(f64, Label, Match)> {
+        let open = || self.partition.nodes.iter().filter(|node| node.state == State::Open);
+        let labels: BTreeSet<Label> = open().filter_map(|node| node.label).collect();
+        let mut found = Vec::new();
+        for label in labels.into_iter().filter(|&label| self.room_for(label) > 0) {
+            // A drop can be made anywhere, so it joins any partition.
+            let belongs = |node: &&Node| node.drops() || node.label == Some(label);
+            let (members, strangers): (Vec<_>, Vec<_>) =
+                open().filter(|node| node.is_movable).partition(belongs);
+            let strangers: Vec<_> = strangers.into_iter().map(Node::matches).collect();
+            survey(members.into_iter().map(Node::matches).collect(), &strangers, |it| {
+                if it.members.len() <= self.room_for(label) {
+                    let merit = self.merit(it.members.len(), it.strangers.len(), it.members.len());
+                    found.push((merit, label, it.matches));
+                }
+            });
+        }
+        found.sort_by(|a, b| b.0.total_cmp(&a.0));
+        found
+    }
+
+    fn offer(&self, label: Label, matches: Match) -> Option<Offer> {
+        let step = self.partition.try_cover(label, matches).filter(|step| step.moved.len() > 1)?;
+        let entries = self.partition.hops[label.hop].prune(&step.block).len();
+        let pinned = step.pinned.iter().filter(|&&index| self.partition.nodes[index].is_movable);
+        let merit = self.merit(step.moved.len(), pinned.count(), entries);
+        (entries <= self.room_for(label)).then_some(Offer { step, entries, merit })
+    }
+
+    fn merit(&self, moved: usize, pinned: usize, entries: usize) -> f64 {
+        let gain = self.excess.min(moved - 1);
+        // After the last cover, nothing is lost by a pin.
+        let pinned = if gain == self.excess { 0 } else { pinned };
+        let waste = entries.saturating_sub(gain + 1);
+        gain as f64 - PIN_PENALTY * pinned as f64 - COPY_PENALTY * waste as f64
+    }
+
+    fn taker(&self, label: Label) -> SwitchId {
+        self.partition.hops[label.hop].peer.switch
+    }
+
+    fn room_for(&self, label: Label) -> usize {
+        self.room.get(&self.taker(label)).copied().unwrap_or(0)
+    }
+}
