@@ -5,14 +5,19 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
-use ringway_flow::fabric::{Counter, PacketIn, PacketOut, Reason};
+use ringway_flow::Port;
+use ringway_flow::fabric::{Counter, PacketIn, PacketOut, Proxy, Reason};
 use ringway_p4runtime::{
-    Atomicity, Code, Counters, Device, DeviceInfo, Event, FabricState, Failure, RuleFilter,
+    Atomicity, Code, Counters, Device, DeviceInfo, Entry, Event, FabricState, Failure, RuleFilter,
     RuleState, Server, Update, UpdateError,
 };
-use ringway_target::Outlet;
 
+use crate::links::Nudge;
+use crate::proxy::Sketch;
+use crate::relay::Relay;
 use crate::switch::{Switch, refusal};
+
+const ETHERNET_BYTES: usize = 14;
 
 /// The way to the controller. The target needs it before there is a server.
 #[derive(Default)]
@@ -30,7 +35,7 @@ impl Uplink {
         }
     }
 
-    fn publish(&self, event: Event) -> bool {
+    pub(crate) fn publish(&self, event: Event) -> bool {
         self.server.read().as_ref().is_some_and(|server| server.publish(event).is_ok())
     }
 }
@@ -38,17 +43,32 @@ impl Uplink {
 pub(crate) struct Shared {
     /// Empty once the agent has stopped, whoever still has a handle.
     switch: Mutex<Option<Switch>>,
-    outlet: RwLock<Option<Arc<dyn Outlet>>>,
+    relay: Arc<Relay>,
+    /// What the switch has been told, for those who must not wait for its lock.
+    told: Mutex<Told>,
+    /// The way to the thread that watches the links, on a target that has any.
+    nudge: Mutex<Option<Nudge>>,
     /// Tells the background thread that its deadline is sooner, or that it is to end.
     changed: Condvar,
     info: DeviceInfo,
-    uplink: Arc<Uplink>,
+    pub(crate) uplink: Arc<Uplink>,
+}
+
+#[derive(Default, PartialEq)]
+struct Told {
+    fabric_ports: Vec<Port>,
+    proxy: Option<Proxy>,
 }
 
 impl Shared {
-    pub(crate) fn new(switch: Switch, outlet: Arc<dyn Outlet>, uplink: Arc<Uplink>) -> Self {
-        let (info, outlet) = (switch.info(), RwLock::new(Some(outlet)));
-        Self { switch: Mutex::new(Some(switch)), outlet, changed: Condvar::new(), info, uplink }
+    pub(crate) fn new(
+        switch: Switch,
+        relay: Arc<Relay>,
+        uplink: Arc<Uplink>,
+        nudge: Option<Nudge>,
+    ) -> Self {
+        let (info, switch, nudge) = (switch.info(), Mutex::new(Some(switch)), Mutex::new(nudge));
+        Self { switch, relay, told: Mutex::default(), nudge, changed: Condvar::new(), info, uplink }
     }
 
     pub(crate) fn with<T>(
@@ -63,6 +83,51 @@ impl Shared {
             self.changed.notify_one();
         }
         result
+    }
+
+    pub(crate) fn fabric_ports(&self) -> Vec<Port> {
+        self.told.lock().fabric_ports.clone()
+    }
+
+    /// Tells the data plane which links are down.
+    pub(crate) fn set_down(&self, down: Vec<Port>) {
+        // A target that fails here is told at the next report.
+        let _ = self.with(|switch| switch.set_down(down));
+    }
+
+    /// Does work that may change the fabric ports or the proxy.
+    fn configure<T>(
+        &self,
+        work: impl FnOnce(&mut Switch) -> Result<T, UpdateError>,
+    ) -> Result<T, UpdateError> {
+        self.with(|switch| {
+            let result = work(switch);
+            let fabric_ports = switch.fabric.ports.iter().map(|it| it.port).collect();
+            let (now, mut told) = (Told { fabric_ports, proxy: switch.proxy() }, self.told.lock());
+            if *told != now {
+                *told = now;
+                self.report_links();
+            }
+            result
+        })
+    }
+
+    fn report_links(&self) {
+        self.nudge.lock().iter().for_each(Nudge::send);
+    }
+
+    /// Lets the proxy put back what the rules of a batch are for.
+    fn announce(&self, updates: &[Update]) {
+        let Some(proxy) = self.proxy() else { return };
+        let sketch = |update: &Update| match update {
+            Update::Insert(Entry::Rule(new)) | Update::Put(Entry::Rule(new)) => {
+                Some(Sketch::of(&new.rule.key.matches))
+            }
+            _ => None,
+        };
+        self.relay
+            .proxy
+            .rules_written(updates.iter().filter_map(sketch).collect(), proxy.neighbour);
     }
 
     /// Does the switch's background work until it is stopped, and sleeps while there is none.
@@ -87,7 +152,9 @@ impl Shared {
 
     /// Drops the target, and breaks the ring of handles from server to switch and back.
     pub(crate) fn stop(&self) {
-        let held = (self.uplink.server.write().take(), self.outlet.write().take());
+        self.relay.proxy.stop();
+        self.relay.downlink.set(None);
+        let held = (self.uplink.server.write().take(), self.nudge.lock().take());
         drop((held, self.switch.lock().take()));
         self.changed.notify_one();
     }
@@ -101,7 +168,9 @@ impl Device for Shared {
     fn write(&self, updates: &[Update], atomicity: Atomicity) -> Vec<Failure> {
         // Before the lock, so that a wait for background work counts against a guarantee.
         let now = Instant::now();
-        self.with(|switch| Ok(switch.write(updates, atomicity, now))).unwrap_or_else(|error| {
+        let failures = self.configure(|switch| Ok(switch.write(updates, atomicity, now)));
+        self.announce(updates);
+        failures.unwrap_or_else(|error| {
             (0..updates.len()).map(|index| Failure { index, error: error.clone() }).collect()
         })
     }
@@ -111,22 +180,43 @@ impl Device for Shared {
     }
 
     fn fabric(&self) -> FabricState {
+        // A controller that has just connected asks this, and wants to hear of the links too.
+        self.report_links();
         self.with(|switch| Ok(switch.fabric.clone())).unwrap_or_default()
     }
 
     fn counters(&self) -> Result<Counters, UpdateError> {
         let mut counters: Counters = self.with(Switch::counters)?.into_iter().collect();
-        *counters.entry(Counter::DroppedNoController).or_default() +=
-            self.uplink.undelivered.load(Ordering::Relaxed);
+        let undelivered = self.uplink.undelivered.load(Ordering::Relaxed);
+        let own = self.relay.proxy.drops().into_iter();
+        for (counter, packets) in own.chain([(Counter::DroppedNoController, undelivered)]) {
+            *counters.entry(counter).or_default() += packets;
+        }
         Ok(counters)
     }
 
     fn packet_out(&self, packet: PacketOut) -> Result<(), UpdateError> {
-        self.outlet.read().as_ref().ok_or_else(stopped)?.send(&packet).map_err(refusal)
+        self.relay.downlink.with(|it| it.send(&packet)).ok_or_else(stopped)?.map_err(refusal)
+    }
+
+    fn submit(&self, frame: Vec<u8>) -> Result<(), UpdateError> {
+        if frame.len() < ETHERNET_BYTES {
+            let message = format_args!("a frame has at least {ETHERNET_BYTES} bytes");
+            return Err(UpdateError::new(Code::InvalidArgument, message));
+        }
+        self.relay.downlink.with(|it| it.submit(&frame)).ok_or_else(stopped)?.map_err(refusal)
+    }
+
+    fn set_proxy(&self, proxy: Option<Proxy>) -> Result<(), UpdateError> {
+        self.configure(|switch| switch.set_proxy(proxy))
+    }
+
+    fn proxy(&self) -> Option<Proxy> {
+        self.told.lock().proxy
     }
 
     fn clear(&self) -> Result<(), UpdateError> {
-        self.with(|switch| switch.clear(Instant::now()))
+        self.configure(|switch| switch.clear(Instant::now()))
     }
 }
 

@@ -2,10 +2,16 @@
 //!
 //! A write returns once packets see it, and one that fails changes nothing. Migration and timeouts
 //! run on one thread that sleeps until they are due, so an idle agent does no work. The tables
-//! are those of the Hermes paper, whose section 7 is [`qos`].
+//! are those of the Hermes paper, whose section 7 is [`qos`]. Packets that wait for a rule are kept
+//! by the proxy of the Mazu paper, on a thread of its own.
 
+mod delays;
 mod device;
+mod downlink;
+mod links;
+mod proxy;
 pub mod qos;
+mod relay;
 mod switch;
 
 use std::collections::BTreeMap;
@@ -16,12 +22,14 @@ use std::time::Instant;
 
 use ringway_flow::Port;
 use ringway_p4runtime::Server;
-use ringway_table::Overlap;
+use ringway_table::{Costs, Overlap};
 use ringway_target::{Config, Error, Target};
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 
 use crate::device::{Shared, Uplink};
+use crate::links::Links;
+use crate::relay::Relay;
 use crate::switch::Switch;
 
 /// What an agent is started with.
@@ -34,6 +42,8 @@ pub struct Settings {
     pub capacity: usize,
     /// Whether a shadow hit is final.
     pub overlap: Overlap,
+    /// What writes have been found to cost. By default the target says, or the agent measures it.
+    pub costs: Option<Costs>,
 }
 
 impl Settings {
@@ -44,7 +54,7 @@ impl Settings {
 
     /// The default settings for a switch with these ports.
     pub fn new(ports: BTreeMap<Port, String>) -> Self {
-        Self { ports, capacity: Self::DEFAULT_CAPACITY, overlap: Overlap::default() }
+        Self { ports, capacity: Self::DEFAULT_CAPACITY, overlap: Overlap::default(), costs: None }
     }
 }
 
@@ -52,8 +62,8 @@ impl Settings {
 pub struct Agent {
     shared: Arc<Shared>,
     server: Server,
-    worker: Option<JoinHandle<()>>,
-    /// Closed when the worker ends.
+    workers: Vec<JoinHandle<()>>,
+    /// Closed when the thread of the tables ends.
     alive: watch::Sender<()>,
 }
 
@@ -72,20 +82,42 @@ impl Agent {
         let sink = Arc::new(move |packet| sink.packet(packet));
         let mut config = Config::new(settings.ports.clone(), capacity, sink);
         config.overlap = settings.overlap;
+        let relay = Arc::new(Relay::new());
+        let sink = relay.clone();
+        config.tagged_sink = Arc::new(move |port, frame| sink.receive(port, frame));
         let target = open(config)?;
 
-        let outlet = target.outlet();
+        let links = target.has_links().then(|| Links::open(&settings.ports));
+        let (links, nudge) = links.transpose()?.unzip();
+        relay.downlink.set(Some(target.outlet()));
         let switch = Switch::new(target, &settings, Instant::now());
-        let shared = Arc::new(Shared::new(switch, outlet, uplink.clone()));
-        let (own, (alive, held)) = (shared.clone(), watch::channel(()));
-        let worker = std::thread::Builder::new().name("tables".into()).spawn(move || {
-            let _held = held;
-            own.work();
-        });
-        let worker = worker.map_err(|it| Error::Failed(format!("cannot start a thread: {it}")))?;
-        let server = Server::new(shared.clone());
+        let shared = Arc::new(Shared::new(switch, relay.clone(), uplink.clone(), nudge));
+        let (server, (alive, held)) = (Server::new(shared.clone()), watch::channel(()));
         *uplink.server.write() = Some(server.clone());
-        Ok(Self { shared, server, worker: Some(worker), alive })
+
+        let mut agent = Self { shared, server, workers: Vec::new(), alive };
+        agent.spawn("tables", move |shared| {
+            let _held = held;
+            shared.work();
+        })?;
+        if let Some(links) = links {
+            let own = relay.clone();
+            agent.spawn("links", move |shared| links.work(shared, &own.delays))?;
+            agent.spawn("proxy", move |_| relay.proxy.work())?;
+        }
+        Ok(agent)
+    }
+
+    fn spawn(
+        &mut self,
+        name: &str,
+        work: impl FnOnce(&Shared) + Send + 'static,
+    ) -> Result<(), Error> {
+        let shared = self.shared.clone();
+        let worker = std::thread::Builder::new().name(name.into()).spawn(move || work(&shared));
+        let worker = worker.map_err(|it| Error::Failed(format!("cannot start a thread: {it}")))?;
+        self.workers.push(worker);
+        Ok(())
     }
 
     /// Serves P4Runtime and [`qos`], until it is dropped.
@@ -102,6 +134,6 @@ impl Drop for Agent {
     fn drop(&mut self) {
         self.shared.stop();
         // A panic there has been printed already.
-        let _ = self.worker.take().map(JoinHandle::join);
+        self.workers.drain(..).for_each(|worker| drop(worker.join()));
     }
 }

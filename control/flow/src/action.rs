@@ -90,8 +90,7 @@ pub enum Fate {
 
 impl Fate {
     /// Output to the controller alone.
-    pub const CONTROLLER: Self =
-        Self::Output(Outputs { controller: true, ..Outputs::NONE });
+    pub const CONTROLLER: Self = Self::Output(Outputs { controller: true, ..Outputs::NONE });
 
     /// Output to one port.
     pub fn output(port: Port) -> Self {

@@ -229,6 +229,7 @@ counters! {
     TurnedBack "turned_back" "Met a broken loop here, and was sent back to its entrance.";
     DroppedProxyFull "dropped_proxy_full" "Found no room in a proxy, or gave way to another host's.";
     DroppedLinkCut "dropped_link_cut" "Was in the paced queue of a link when that went down.";
+    DroppedFlowRate "dropped_flow_rate" "Began a new flow on a port that was starting more than its share.";
 }
 
 impl Counter {

@@ -6,6 +6,7 @@ use std::os::fd::{AsFd, AsRawFd};
 use crate::Interface;
 use crate::error::{Doing, Result};
 
+const ETHTOOL_GSET: u32 = 0x01;
 const ETHTOOL_GSTRINGS: u32 = 0x1b;
 const ETHTOOL_GSTATS: u32 = 0x1d;
 const ETHTOOL_GSSET_INFO: u32 = 0x37;
@@ -66,6 +67,17 @@ impl Interface {
         });
         let statistics = names.iter().map(String::as_str).zip(values);
         Ok(redirect_failures(statistics, self.link()?.is_veth))
+    }
+
+    /// Its speed in Mbit/s, if its driver tells one.
+    pub fn speed(&self) -> Option<u32> {
+        // struct ethtool_cmd, which has the speed in two halves.
+        let words = self.ethtool(&[ETHTOOL_GSET], 10).ok()?;
+        let half = |word: u32| {
+            let [first, second, ..] = word.to_ne_bytes();
+            u32::from(u16::from_ne_bytes([first, second]))
+        };
+        Some(half(words[6]) << 16 | half(words[2])).filter(|&speed| speed != 0 && speed != u32::MAX)
     }
 
     fn names(&self, set: u32) -> Result<Vec<String>> {

@@ -38,6 +38,7 @@ pub(crate) struct Link {
     is_running: bool,
     mtu: u32,
     tx_dropped: u64,
+    tx_bytes: u64,
 }
 
 impl Interface {
@@ -86,6 +87,16 @@ impl Interface {
     /// How many frames its driver has refused to send.
     pub fn tx_dropped(&self) -> Result<u64> {
         Ok(self.link()?.tx_dropped)
+    }
+
+    /// How many bytes it has sent.
+    pub fn tx_bytes(&self) -> Result<u64> {
+        Ok(self.link()?.tx_bytes)
+    }
+
+    /// Whether it is up and has a carrier.
+    pub fn has_carrier(&self) -> Result<bool> {
+        Ok(self.link()?.flags.contains(LinkFlags::Up | LinkFlags::LowerUp))
     }
 
     /// Changes its MTU.
@@ -168,7 +179,9 @@ impl From<LinkMessage> for Link {
         for attribute in message.attributes {
             match attribute {
                 LinkAttribute::Mtu(mtu) => link.mtu = mtu,
-                LinkAttribute::Stats64(stats) => link.tx_dropped = stats.tx_dropped,
+                LinkAttribute::Stats64(stats) => {
+                    (link.tx_dropped, link.tx_bytes) = (stats.tx_dropped, stats.tx_bytes);
+                }
                 LinkAttribute::OperState(state) => link.is_running = state == State::Up,
                 LinkAttribute::GroMaxSize(size) => link.gro_max_size = Some(size),
                 LinkAttribute::GroIpv4MaxSize(size) => link.gro_ipv4_max_size = Some(size),

@@ -16,6 +16,8 @@ mod packet;
 mod port_mode;
 mod privileges;
 mod rig;
+mod tap;
+mod watch;
 
 pub use clsact::Clsact;
 pub use error::{Error, Result};
@@ -26,3 +28,5 @@ pub use packet::{PacketSender, PacketSocket};
 pub use port_mode::PortMode;
 pub use privileges::{Capability, require_privileges};
 pub use rig::Rig;
+pub use tap::Tap;
+pub use watch::LinkWatch;

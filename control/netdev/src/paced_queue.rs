@@ -11,8 +11,8 @@
 use netlink_packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_DUMP};
 use netlink_packet_route::RouteNetlinkMessage as Request;
 use netlink_packet_route::tc::{
-    TcAttribute, TcFilterU32Option, TcHandle, TcMessage, TcOption, TcU32Key, TcU32Selector,
-    TcU32SelectorFlags,
+    TcAttribute, TcFilterU32Option, TcHandle, TcMessage, TcOption, TcStats, TcU32Key,
+    TcU32Selector, TcU32SelectorFlags,
 };
 
 use crate::Interface;
@@ -103,12 +103,20 @@ impl PacedQueue {
 
     /// How many frames found the queue full. The kernel's counter wraps at 2^32.
     pub fn dropped(&self) -> Result<u64> {
+        Ok(self.statistics()?.map_or(0, |stats| stats.drops.into()))
+    }
+
+    /// How many frames it has sent, modulo 2^32, unless some are waiting.
+    pub fn sent_if_empty(&self) -> Result<Option<u32>> {
+        Ok(self.statistics()?.filter(|stats| stats.qlen == 0).map(|stats| stats.packets))
+    }
+
+    fn statistics(&self) -> Result<Option<TcStats>> {
         let attributes = qdisc(&self.interface, CLASS)?.map(|fifo| fifo.attributes);
-        let drops = attributes.into_iter().flatten().find_map(|attribute| match attribute {
-            TcAttribute::Stats(stats) => Some(stats.drops),
+        Ok(attributes.into_iter().flatten().find_map(|attribute| match attribute {
+            TcAttribute::Stats(stats) => Some(stats),
             _ => None,
-        });
-        Ok(drops.unwrap_or(0).into())
+        }))
     }
 
     fn select_loop_tags(&self) -> Result<()> {

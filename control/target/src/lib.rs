@@ -52,6 +52,11 @@ pub trait Target: Send {
     /// The way to send packets, which never waits for a write.
     fn outlet(&self) -> Arc<dyn Outlet>;
 
+    /// Whether its ports are the interfaces of [`Config::ports`], whose links can be watched.
+    fn has_links(&self) -> bool {
+        false
+    }
+
     /// The most entries that it holds, if it has a limit besides [`Config::capacity`].
     fn capacity(&self) -> Option<usize> {
         None
@@ -83,6 +88,11 @@ pub trait Target: Send {
 pub trait Outlet: Send + Sync {
     /// Sends a frame, escaped if its port is a fabric port and it is MPLS. A failure is also counted.
     fn send(&self, packet: &PacketOut) -> Result<(), Error>;
+
+    /// Looks a frame up in table 0, as if it had come in by the lowest port with no version.
+    fn submit(&self, _frame: &[u8]) -> Result<(), Error> {
+        Err(Error::Failed("this target cannot look up a frame that it is given".into()))
+    }
 
     /// Sends a [tagged frame](tag) as it is and unpaced: out of a fabric port or, with no port,
     /// into the switch's own pipeline as if it had come from a neighbour. The answer is whether it

@@ -14,11 +14,15 @@ pub(crate) struct Pacing {
     /// Each with its rate in kbit/s.
     queues: BTreeMap<Port, (PacedQueue, u32)>,
     drops_of_removed_queues: u64,
+    /// What each queue has lost by being emptied, and what those that are gone had.
+    lost: BTreeMap<Port, u32>,
+    lost_by_removed_queues: u64,
 }
 
 impl Pacing {
     pub(crate) fn new(paced: Paced) -> Self {
-        Self { paced, queues: BTreeMap::new(), drops_of_removed_queues: 0 }
+        let (queues, lost) = Default::default();
+        Self { paced, queues, drops_of_removed_queues: 0, lost, lost_by_removed_queues: 0 }
     }
 
     pub(crate) fn has(&self, port: Port) -> bool {
@@ -43,9 +47,29 @@ impl Pacing {
     pub(crate) fn keep(&mut self, ports: &[FabricPort]) {
         self.queues.retain(|&port, (queue, _)| {
             let is_kept = ports.iter().any(|kept| kept.port == port);
-            self.drops_of_removed_queues += if is_kept { 0 } else { drops(queue) };
+            if !is_kept {
+                self.drops_of_removed_queues += drops(queue);
+                self.lost_by_removed_queues += self.lost.remove(&port).map_or(0, u64::from);
+            }
             is_kept
         });
+    }
+
+    /// The packets that were in a queue when its link went down, given how many each queue has
+    /// taken. The kernel empties the queue then, and counts nothing. They show once it is idle.
+    pub(crate) fn lost(&mut self, taken: impl Fn(Port) -> u64) -> u64 {
+        for (&port, (queue, _)) in &self.queues {
+            let (taken, lost) = (taken(port) as u32, self.lost.entry(port).or_default());
+            let missing = || Some(taken.wrapping_sub(queue.sent_if_empty().ok()??) as i32);
+            // The kernel's two counts are not read together, so a loss must be seen twice.
+            if taken != 0
+                && let Some(now) = missing().filter(|&now| now > *lost as i32)
+                && missing() == Some(now)
+            {
+                *lost = now as u32;
+            }
+        }
+        self.lost_by_removed_queues + self.lost.values().copied().map(u64::from).sum::<u64>()
     }
 
     /// The packets that have found a queue full.

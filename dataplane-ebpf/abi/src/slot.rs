@@ -63,17 +63,23 @@ pub struct Recipe {
     pub vlan_vid: u16,
     /// A bit for each [`Edit`] to make.
     pub edits: u16,
-    /// The next table, or 0.
-    pub goto: u8,
-    /// [`Recipe::CONTROLLER`], [`Recipe::IN_PORT`] or 0.
-    pub special: u8,
+    /// The next table, [`Recipe::CONTROLLER`], [`Recipe::IN_PORT`] or 0.
+    pub then: u8,
+    /// The version for a packet from an edge port, or 0.
+    pub stamp: u8,
 }
 
 impl Recipe {
     /// The controller gets a copy.
-    pub const CONTROLLER: u8 = 1;
+    pub const CONTROLLER: u8 = 0x10;
     /// The packet goes back where it came from.
-    pub const IN_PORT: u8 = 2;
+    pub const IN_PORT: u8 = 0x20;
+
+    /// The next table, or 0.
+    #[inline(always)]
+    pub fn goto(&self) -> usize {
+        usize::from(self.then) % crate::REACTIVE
+    }
 
     /// Whether this edit is to be made.
     #[inline(always)]

@@ -1,5 +1,7 @@
 //! A switch's ports, loops, counters and reports.
 
+use crate::tag::HeldTag;
+
 /// The number of logical tables.
 pub const TABLES: usize = 5;
 /// The table that a miss in table 0 goes on to.
@@ -45,7 +47,7 @@ impl Snapshot {
     }
 }
 
-/// What every packet reads, and only user space writes.
+/// What every packet reads. User space writes all but [`State::busy_until`].
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C)]
 pub struct State {
@@ -55,6 +57,14 @@ pub struct State {
     pub first_ifindex: u32,
     /// How long a packet may circle, in milliseconds.
     pub hold_ms: u32,
+    /// The time until which some flow may have packets held, or 0.
+    pub busy_until: u64,
+    /// The interface that leads to the agent, or 0.
+    pub agent_ifindex: u32,
+    /// Not 0 if there is a proxy.
+    pub has_proxy: u16,
+    /// The port to the neighbour whose proxy that is, or 0.
+    pub neighbour: u16,
     /// The first cell of each bank of each table.
     pub roots: [u32; 8 * Snapshot::BANKS],
     /// What to do on a miss.
@@ -129,11 +139,23 @@ pub struct Hop {
 }
 
 impl Hop {
-    /// The key of a hop in the map of hops.
+    /// The key of a hop in the map of hops, which holds each of them both ways.
     #[inline(always)]
-    pub fn key(loop_id: u16, in_port: u16) -> u32 {
-        u32::from(loop_id) << 16 | u32::from(in_port)
+    pub fn key(loop_id: u16, in_port: u16, is_backwards: bool) -> u64 {
+        u64::from(is_backwards) << 32 | u64::from(loop_id) << 16 | u64::from(in_port)
     }
+}
+
+/// What the program keeps about a port, by its number.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C)]
+pub struct PortState {
+    /// The time up to which its new flows have been paid for.
+    pub flows_paid: u64,
+    /// Its link was found dead, and counts as down until this time. By then the agent knows.
+    pub dead_until: u64,
+    /// The packets that its paced queue has taken.
+    pub queued: u64,
 }
 
 /// A port, found by its interface index.
@@ -155,7 +177,9 @@ pub struct Egress {
     /// The longest frame that fitted when it was opened. For a longer one, the kernel is asked.
     pub max_length: u16,
     /// Not 0 for a fabric port.
-    pub fabric: u16,
+    pub fabric: u8,
+    /// Not 0 while its link is down.
+    pub down: u8,
 }
 
 impl Egress {
@@ -166,23 +190,27 @@ impl Egress {
 /// Why a packet is shown to the agent.
 #[derive(Clone, Copy, Debug)]
 #[repr(u32)]
-#[allow(missing_docs, reason = "each is the `ringway_flow::fabric::Reason` with its name")]
+#[allow(missing_docs, reason = "the first are those of `ringway_flow::fabric::Reason`")]
 pub enum Reason {
     Held = 1,
     Miss,
     Action,
+    /// It was released early, and the agent is to send this copy on to its entrance.
+    Echo,
 }
 
 /// What precedes a packet in the ring that carries it to the agent.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub struct Report {
-    /// Where it came in.
+    /// Where it came in. For an echo, where its loop goes on.
     pub in_port: u16,
     /// The whole frame's length.
     pub length: u16,
     /// A [`Reason`].
     pub reason: u32,
+    /// For an echo, its tag.
+    pub tag: HeldTag,
 }
 
 /// What the program counts: an index into an array of [`Counter::COUNT`].
@@ -216,9 +244,10 @@ pub enum Counter {
     TurnedBack,
     DroppedProxyFull,
     DroppedLinkCut,
+    DroppedFlowRate,
 }
 
 impl Counter {
     /// The number of counters.
-    pub const COUNT: u32 = Self::DroppedLinkCut as u32 + 1;
+    pub const COUNT: u32 = Self::DroppedFlowRate as u32 + 1;
 }

@@ -4,6 +4,7 @@ use ringway_abi::{Counter, Edit, Recipe, tag};
 
 use crate::checksum::Difference;
 use crate::frame::{Frame, Octets};
+use crate::maps;
 use crate::packet::number::*;
 use crate::packet::{Field, Packet};
 
@@ -21,6 +22,14 @@ pub fn edit(frame: Frame, packet: &mut Packet, recipe: &Recipe) -> Result<(), Co
         return Err(Counter::DroppedTtl);
     }
     Ok(())
+}
+
+/// Gives the rule's version to a packet from an edge port.
+#[inline(always)]
+pub fn stamp(packet: &mut Packet, recipe: &Recipe) {
+    if recipe.stamp != 0 && maps::egress(packet.in_port).is_ok_and(|port| port.fabric == 0) {
+        packet.set(Field::VERSION, recipe.stamp.into());
+    }
 }
 
 /// Edits the VLAN tag and the Ethernet addresses, and says whether there was room.

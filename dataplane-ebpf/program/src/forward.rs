@@ -8,7 +8,7 @@ use crate::frame::Frame;
 use crate::note::Note;
 use crate::packet::Packet;
 use crate::report::punt;
-use crate::tag::escape;
+use crate::tag::{push_version, set_ether_type};
 use crate::{Outcome, kernel, maps};
 
 /// Carries out a rule that drops, which is port 0, or outputs to one port.
@@ -16,7 +16,7 @@ use crate::{Outcome, kernel, maps};
 pub fn forward(frame: Frame, packet: &Packet, port: u16) -> Outcome {
     match port {
         0 => Err(Counter::DroppedByRule),
-        _ if port == packet.in_port => Err(Counter::DroppedInPort),
+        _ if port == packet.barred_port => Err(Counter::DroppedInPort),
         _ => send(frame, packet, port),
     }
 }
@@ -25,18 +25,18 @@ pub fn forward(frame: Frame, packet: &Packet, port: u16) -> Outcome {
 #[inline(always)]
 pub fn forward_all(frame: Frame, packet: &Packet, recipe: &Recipe) -> Outcome {
     let [first, second, ..] = recipe.outputs;
-    if recipe.special == Recipe::IN_PORT {
+    if recipe.then == Recipe::IN_PORT {
         return send(frame, packet, packet.in_port);
     }
-    if recipe.special == Recipe::CONTROLLER {
+    if recipe.then == Recipe::CONTROLLER {
         punt(frame, packet, Reason::Action);
-        if first == 0 || first == packet.in_port && second == 0 {
+        if first == 0 || first == packet.barred_port && second == 0 {
             return Ok(XDP_DROP);
         }
     }
     match second {
         0 => forward(frame, packet, first),
-        _ => Note::copies(recipe.outputs, packet, frame.length()).send(frame),
+        _ => Note::copies(recipe.outputs, packet, frame)?.send(frame),
     }
 }
 
@@ -47,11 +47,38 @@ pub fn forward_paced(frame: Frame, port: u16) -> Outcome {
     Note::paced(port).send(frame)
 }
 
+/// Whether a port exists, and its link is not known to be down.
+#[inline(always)]
+pub fn is_up(port: u16, now: u64) -> bool {
+    maps::egress(port).is_ok_and(|egress| egress.down == 0)
+        && maps::port_state(port).is_some_and(|state| now >= state.dead_until)
+}
+
+/// Sends a tagged frame over a fabric link, unpaced, if that link can take it.
+#[inline(always)]
+pub fn to_neighbour(frame: Frame, port: u16, now: u64) -> Option<u32> {
+    let egress = maps::egress(port).ok().filter(|egress| egress.fabric != 0 && is_up(port, now))?;
+    kernel::fit(frame.context().cast(), egress, frame.length()).ok()?;
+    Some(kernel::redirect(egress.ifindex))
+}
+
+/// Hands the agent a tagged frame. In the place of its EtherType, which the agent knows, goes the
+/// port that it came in by, or 0.
+#[inline(always)]
+pub fn to_agent(frame: Frame, port: u16) -> Outcome {
+    let ifindex = maps::state()?.agent_ifindex;
+    if ifindex == 0 {
+        return Err(Counter::DroppedProxyFull);
+    }
+    set_ether_type(frame, port).ok_or(Counter::DroppedInternal)?;
+    Ok(kernel::redirect(ifindex))
+}
+
 #[inline(always)]
 fn send(frame: Frame, packet: &Packet, port: u16) -> Outcome {
-    let egress = maps::egress(port)?;
-    if packet.is_mpls && egress.fabric != 0 {
-        escape(frame).ok_or(Counter::DroppedInternal)?;
+    let (egress, version) = (maps::egress(port)?, packet.version());
+    if egress.fabric != 0 && (packet.is_mpls || version != 0) && !push_version(frame, version) {
+        return Err(Counter::DroppedInternal);
     }
     kernel::fit(frame.context().cast(), egress, frame.length())?;
     Ok(kernel::redirect(egress.ifindex))

@@ -11,11 +11,29 @@ use ringway_abi::{Counter, Egress};
 
 use crate::frame::Frame;
 
+pub const MILLISECOND: u64 = 1_000_000;
+
 /// Nanoseconds since boot.
 #[inline(always)]
 pub fn now() -> u64 {
     // SAFETY: takes no arguments.
     unsafe { helpers::bpf_ktime_get_ns() }
+}
+
+#[inline(always)]
+pub fn processor() -> u32 {
+    // SAFETY: takes no arguments.
+    unsafe { helpers::bpf_get_smp_processor_id() }
+}
+
+/// Stores a number for other processors to see, after all that was stored before.
+#[inline(always)]
+pub fn store(in_map: &mut u16, value: u16) {
+    // SAFETY: a reference is valid, and the one instruction only stores to it.
+    unsafe {
+        let (at, value) = (ptr::from_mut(in_map), u64::from(value));
+        asm!("*(u16 *)({} + 0) = {}", in(reg) at, in(reg) value, options(nostack));
+    }
 }
 
 /// The XDP action that sends the frame out of an interface.

@@ -11,16 +11,19 @@ mod classify;
 mod edit;
 mod forward;
 mod frame;
+mod hold;
 mod kernel;
 mod maps;
 mod miss;
 mod note;
+mod order;
 mod packet;
 mod parse;
 mod report;
 mod runtime;
 mod tag;
 mod transmit;
+mod untag;
 
 use aya_ebpf::bindings::xdp_action::XDP_DROP;
 use aya_ebpf::macros::{classifier, xdp};
@@ -28,13 +31,14 @@ use aya_ebpf::programs::{TcContext, XdpContext};
 use ringway_abi::{Counter, REACTIVE, Verdict};
 
 use classify::{classify, classify_later};
-use edit::edit;
+use edit::{edit, stamp};
 use forward::{forward, forward_all};
 use frame::Frame;
 use miss::miss;
+use order::is_in_turn;
 use packet::Packet;
 use parse::parse;
-use tag::untag;
+use untag::{release, untag};
 
 /// An XDP action, or why the packet is dropped.
 type Outcome = Result<u32, Counter>;
@@ -55,21 +59,22 @@ fn transmit(context: TcContext) -> i32 {
 #[inline(always)]
 fn pipeline(frame: Frame) -> Outcome {
     let packet = Packet::arrive(frame)?;
-    if let Some(passed_on) = untag(frame, packet)? {
-        return Ok(passed_on);
+    if let Some(for_the_agent) = untag(frame, packet)? {
+        return Ok(for_the_agent);
     }
     parse(frame, packet)?;
 
-    let mut verdict = classify(packet, 0);
-    if verdict == Verdict::MISS {
+    let mut verdict = Verdict::MISS;
+    if packet.meets_policy() {
+        verdict = classify(packet, 0);
+    }
+    if verdict == Verdict::MISS && packet.meets_paths() {
         verdict = classify(packet, REACTIVE);
     }
-    if verdict == Verdict::MISS {
+    if verdict == Verdict::MISS || !is_in_turn(packet) {
         return miss(frame, packet);
     }
-    if packet.is_back {
-        maps::count(Counter::Released);
-    }
+    release(frame, packet);
 
     // A rule can only go on to a later table, so a packet meets at most four.
     for _ in 0..REACTIVE {
@@ -79,10 +84,11 @@ fn pipeline(frame: Frame) -> Outcome {
         }
         let recipe = maps::recipe(verdict.slot())?;
         edit(frame, packet, recipe)?;
-        if recipe.goto == 0 {
+        stamp(packet, recipe);
+        if recipe.goto() == 0 {
             return forward_all(frame, packet, recipe);
         }
-        verdict = classify_later(packet, recipe.goto.into());
+        verdict = classify_later(packet, recipe.goto());
         if verdict == Verdict::MISS {
             break;
         }

@@ -2,16 +2,17 @@
 
 #![allow(unsafe_code)]
 
-use aya_ebpf::bindings::{BPF_F_MMAPABLE, BPF_F_NO_PREALLOC};
+use aya_ebpf::bindings::{BPF_F_MMAPABLE, BPF_F_NO_PREALLOC, BPF_NOEXIST};
 use aya_ebpf::macros::map;
 use aya_ebpf::maps::{Array, HashMap, LruHashMap, PerCpuArray, RingBuf};
 use ringway_abi::{
-    Bucket, Cell, Counter, Egress, Hop, Ingress, MAX_FRAME, Memory, Recipe, Report, State, Traffic,
-    Wide,
+    Bucket, Cell, Counter, Egress, Hop, Ingress, MAX_FRAME, Memory, PortState, Recipe, Report,
+    State, Traffic, Wide,
 };
 
 use crate::kernel;
 use crate::note::Note;
+use crate::order::Line;
 use crate::packet::Packet;
 
 const fn shared<T>() -> Array<T> {
@@ -38,7 +39,9 @@ static RECIPES: Array<Recipe> = shared();
 static TRAFFIC: Array<Traffic> = shared();
 
 #[map]
-static HOPS: HashMap<u32, Hop> = HashMap::with_max_entries(1, BPF_F_NO_PREALLOC);
+static HOPS: HashMap<u64, Hop> = HashMap::with_max_entries(1, BPF_F_NO_PREALLOC);
+#[map]
+static PORTS: Array<PortState> = shared();
 #[map]
 static COUNTERS: PerCpuArray<u64> = PerCpuArray::with_max_entries(Counter::COUNT, 0);
 #[map]
@@ -49,9 +52,9 @@ static REPORTS: RingBuf = RingBuf::with_byte_size(4096, 0);
 static PACKET: PerCpuArray<Packet> = PerCpuArray::with_max_entries(1, 0);
 #[map]
 static DRAFT: PerCpuArray<Draft> = PerCpuArray::with_max_entries(1, 0);
-/// When each flow was last reported, by the flow's hash.
+/// The flows that have missed, by their hash.
 #[map]
-static REPORTED: LruHashMap<u64, u64> = LruHashMap::with_max_entries(1, 0);
+static LINES: LruHashMap<u64, Line> = LruHashMap::with_max_entries(1, 0);
 /// What XDP has asked of tc, by ticket, and the next ticket.
 #[map]
 static NOTES: Array<Note> = Array::with_max_entries(Note::TICKETS, 0);
@@ -138,9 +141,9 @@ pub fn recipe(slot: u32) -> Result<&'static Recipe, Counter> {
 }
 
 #[inline(always)]
-pub fn hop(loop_id: u16, in_port: u16) -> Result<Hop, Counter> {
+pub fn hop(loop_id: u16, in_port: u16, is_backwards: bool) -> Option<Hop> {
     // SAFETY: the value is copied at once, and a replaced one lives until the program returns.
-    unsafe { HOPS.get(Hop::key(loop_id, in_port)) }.copied().ok_or(Counter::DroppedLoopBroken)
+    unsafe { HOPS.get(Hop::key(loop_id, in_port, is_backwards)) }.copied()
 }
 
 #[inline(always)]
@@ -162,24 +165,54 @@ pub fn charge(slot: u32, length: u32) {
 }
 
 #[inline(always)]
-pub fn last_report(flow: u64) -> Option<u64> {
-    // SAFETY: the value is copied at once. If it is evicted meanwhile, a report is early or late.
-    unsafe { REPORTED.get(flow) }.copied()
+pub fn line(flow: u64) -> Option<&'static mut Line> {
+    // SAFETY: the memory stays the map's, and any bytes are a line. If it is evicted meanwhile, a
+    // flow is reported early or leaves out of order.
+    LINES.get_ptr_mut(flow).map(|line| unsafe { &mut *line })
 }
 
 #[inline(always)]
-pub fn note_report(flow: u64, now: u64) {
-    // If this fails, the flow is reported again.
-    let _ = REPORTED.insert(flow, now, 0);
+pub fn add_line(flow: u64) -> Option<&'static mut Line> {
+    let empty = Line::EMPTY;
+    // This fails if another processor has just added it.
+    let _ = LINES.insert(flow, empty, BPF_NOEXIST.into());
+    line(flow)
 }
 
-/// Lets `update` change the meter. Two processors may both spend the same credit, which only
-/// admits a packet more.
 #[inline(always)]
-pub fn meter(update: impl FnOnce(u64) -> Option<u64>) -> Option<()> {
-    let paid = METER.get_ptr_mut(0)?;
-    // SAFETY: an aligned word of a map, read and written whole.
-    unsafe { update(paid.read_volatile()).map(|until| paid.write_volatile(until)) }
+pub fn port_state(port: u16) -> Option<&'static mut PortState> {
+    // SAFETY: aligned words of a map. Two processors may both spend the same credit, which only
+    // admits a flow more.
+    PORTS.get_ptr_mut(port.into()).map(|state| unsafe { &mut *state })
+}
+
+#[inline(always)]
+pub fn busy_until() -> u64 {
+    // SAFETY: an aligned word of a map, read whole.
+    STATE.get_ptr(0).map_or(0, |state| unsafe { (&raw const (*state).busy_until).read_volatile() })
+}
+
+#[inline(always)]
+pub fn set_busy_until(until: u64) {
+    if let Some(state) = STATE.get_ptr_mut(0) {
+        // SAFETY: an aligned word of a map, which only `busy_until` reads.
+        unsafe { (&raw mut (*state).busy_until).write_volatile(until) };
+    }
+}
+
+#[inline(always)]
+pub fn meter() -> u64 {
+    // SAFETY: an aligned word of a map, read whole.
+    METER.get_ptr(0).map_or(0, |paid| unsafe { paid.read_volatile() })
+}
+
+/// Two processors may both spend the same credit, which only admits a packet more.
+#[inline(always)]
+pub fn set_meter(until: u64) {
+    if let Some(paid) = METER.get_ptr_mut(0) {
+        // SAFETY: an aligned word of a map, written whole.
+        unsafe { paid.write_volatile(until) };
+    }
 }
 
 /// A number that no other packet in the switch has.

@@ -1,52 +1,83 @@
-//! The `miss` stage: the entrance of SoftRing's waiting loop.
+//! The `miss` stage, for every packet that does not leave by a rule.
 
 use aya_ebpf::bindings::xdp_action::XDP_DROP;
+use ringway_abi::tag::HeldTag;
 use ringway_abi::{Counter, MissMode, Reason, State};
 
-use crate::forward::forward_paced;
 use crate::frame::Frame;
+use crate::hold::{bucket, hold, pass_on};
+use crate::order::{Line, age, give_up_turn, hold_time};
 use crate::packet::number::{ARP, ICMPV6, IPV6};
-use crate::packet::{Field, Packet};
+use crate::packet::{Field, Origin, Packet};
 use crate::report::{punt, report};
-use crate::tag::push_loop_tag;
 use crate::{Outcome, kernel, maps};
 
-const MILLISECOND: u64 = 1_000_000;
 const ARP_REQUEST: u64 = 1;
 const NEIGHBOUR_SOLICITATION: u64 = 135;
 
+/// The nanoseconds that a new flow costs its port, and the flows that the port may start at once.
+/// Up to this rate the agent keeps up, and shares out its room fairly.
+const FLOW_COST: u64 = 40_000;
+const FLOW_BURST: u64 = 8192;
+
 #[inline(always)]
 pub fn miss(frame: Frame, packet: &mut Packet) -> Outcome {
-    let state = maps::state()?;
-    let (policy, now) = (state.miss, kernel::now());
-    let now_ms = (now / MILLISECOND) as u16;
-    if packet.is_back && u32::from(now_ms.wrapping_sub(packet.entered)) >= state.hold_ms {
-        return Err(Counter::DroppedHoldExpired);
+    match packet.origin {
+        Origin::Passing | Origin::PassingInTurn => return pass_on(frame, packet),
+        Origin::Echo => {
+            give_up_turn(packet);
+            return Ok(XDP_DROP);
+        }
+        _ => {}
+    }
+    let (state, now) = (maps::state()?, kernel::now());
+    let has_rule = packet.tag.has(HeldTag::READY);
+    if !has_rule && let Some(outcome) = end_here(frame, packet, state, now) {
+        if !packet.is_new() {
+            give_up_turn(packet);
+        }
+        return outcome;
     }
 
-    let mode = policy.mode();
-    if matches!(mode, MissMode::Drop) {
-        return Err(Counter::DroppedNoRule);
+    let line = find_line(packet, state, now)?;
+    if !has_rule {
+        report(frame, packet, line, now, hold_time(state) / 2);
+        if matches!(state.miss.mode(), MissMode::Report) && state.has_proxy == 0 {
+            return Err(Counter::DroppedNoRule);
+        }
     }
-    if matches!(mode, MissMode::Controller) || asks_for_an_address(packet) {
+    hold(frame, packet, line, now)
+}
+
+/// The end of a packet that is neither to be reported nor held.
+#[inline(always)]
+fn end_here(frame: Frame, packet: &Packet, state: &State, now: u64) -> Option<Outcome> {
+    let mode = state.miss.mode();
+    if !packet.is_new() && age(&packet.tag, now) >= hold_time(state) {
+        Some(Err(Counter::DroppedHoldExpired))
+    } else if matches!(mode, MissMode::Drop) {
+        Some(Err(Counter::DroppedNoRule))
+    } else if matches!(mode, MissMode::Controller) || asks_for_an_address(packet) {
         punt(frame, packet, Reason::Miss);
-        return Ok(XDP_DROP);
+        Some(Ok(XDP_DROP))
+    } else {
+        None
     }
-    report(frame, packet, now, u64::from(state.hold_ms) * MILLISECOND / 2);
-    if matches!(mode, MissMode::Report) {
-        return Err(Counter::DroppedNoRule);
-    }
+}
 
-    if !packet.is_back {
-        meter(state, now).ok_or(Counter::DroppedLoopMeter)?;
-        packet.entered = now_ms;
+/// The line of the packet's flow. A new one is charged to its port.
+#[inline(always)]
+fn find_line(packet: &Packet, state: &State, now: u64) -> Result<&'static mut Line, Counter> {
+    let flow = packet.flow();
+    if let Some(line) = maps::line(flow) {
+        return Ok(line);
     }
-    push_loop_tag(frame, packet, policy).ok_or(Counter::DroppedInternal)?;
-    let action = forward_paced(frame, policy.first().out_port)?;
-    if !packet.is_back {
-        maps::count(Counter::Looped);
+    if state.has_proxy != 0 && packet.is_new() {
+        let port = maps::port_state(packet.in_port).ok_or(Counter::DroppedNoPort)?;
+        let paid = bucket(port.flows_paid, now, FLOW_COST, FLOW_COST * FLOW_BURST);
+        port.flows_paid = paid.ok_or(Counter::DroppedFlowRate)?;
     }
-    Ok(action)
+    maps::add_line(flow).ok_or(Counter::DroppedInternal)
 }
 
 #[inline(always)]
@@ -57,13 +88,4 @@ fn asks_for_an_address(packet: &Packet) -> bool {
         IPV6 => protocol == ICMPV6.into() && packet.get(Field::TP_SRC) == NEIGHBOUR_SOLICITATION,
         _ => false,
     }
-}
-
-/// A token bucket, kept as the one time at which it would be full again.
-#[inline(always)]
-fn meter(state: &State, now: u64) -> Option<()> {
-    maps::meter(|paid| {
-        let until = paid.max(now) + state.meter_cost;
-        (until - now <= state.meter_credit).then_some(until)
-    })
 }

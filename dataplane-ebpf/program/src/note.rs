@@ -5,11 +5,13 @@
 
 use aya_ebpf::bindings::xdp_action::XDP_PASS;
 use aya_ebpf::programs::TcContext;
+use ringway_abi::tag::MPLS;
 use ringway_abi::{Counter, MAX_OUTPUTS};
 
 use crate::frame::Frame;
 use crate::packet::Packet;
 use crate::packet::number::SERVICE_VLAN;
+use crate::tag::set_ether_type;
 use crate::{Outcome, maps};
 
 /// The kernel discards a frame that ends within or just after a VLAN tag.
@@ -20,30 +22,44 @@ const SHORTEST_FRAME: u32 = 20;
 pub struct Note {
     pub ports: [u16; MAX_OUTPUTS],
     /// One of the constants, or 0 once tc has had the packet.
-    pub request: u16,
-    pub in_port: u16,
+    pub request: u8,
+    pub version: u8,
+    pub barred_port: u16,
     /// The frame's length. By the time that tc runs, the kernel has moved VLAN tags out of it.
-    pub length: u32,
+    pub length: u16,
+    /// For [`Note::COPY_TAGGED`], the frame's own bytes 12 and 13.
+    pub eth_type: u16,
 }
 
 impl Note {
-    pub const PACE: u16 = 1;
-    pub const COPY: u16 = 2;
-    pub const COPY_MPLS: u16 = 3;
+    pub const PACE: u8 = 1;
+    pub const COPY: u8 = 2;
+    /// The copies for fabric ports need a tag.
+    pub const COPY_TAGGED: u8 = 3;
     /// Many more than the packets that can be between XDP and tc, which is 64 on each processor.
     pub const TICKETS: u32 = 1 << 13;
 
     /// Asks for the frame to go through a port's paced queue.
     #[inline(always)]
     pub fn paced(port: u16) -> Self {
-        Self { ports: [port, 0, 0, 0, 0, 0, 0, 0], request: Self::PACE, in_port: 0, length: 0 }
+        Self { ports: [port, 0, 0, 0, 0, 0, 0, 0], request: Self::PACE, ..Self::default() }
     }
 
     /// Asks for a copy on each port but the packet's own.
     #[inline(always)]
-    pub fn copies(ports: [u16; MAX_OUTPUTS], packet: &Packet, length: u32) -> Self {
-        let request = if packet.is_mpls { Self::COPY_MPLS } else { Self::COPY };
-        Self { ports, request, in_port: packet.in_port, length }
+    pub fn copies(
+        ports: [u16; MAX_OUTPUTS],
+        packet: &Packet,
+        frame: Frame,
+    ) -> Result<Self, Counter> {
+        let (version, length) = (packet.version(), frame.length() as u16);
+        let (mut request, mut eth_type) = (Self::COPY, 0);
+        if packet.is_mpls || version != 0 {
+            // Hidden from the kernel, a VLAN tag stays in the frame, where labels can go before it.
+            eth_type = set_ether_type(frame, MPLS).ok_or(Counter::DroppedInternal)?;
+            request = Self::COPY_TAGGED;
+        }
+        Ok(Self { ports, request, version, barred_port: packet.barred_port, length, eth_type })
     }
 
     /// Sends the frame up to tc with this note.

@@ -1,10 +1,29 @@
 //! What the stages know about the packet in hand.
 
-use ringway_abi::{Counter, Search, State};
+use ringway_abi::tag::HeldTag;
+use ringway_abi::{Counter, Ingress, Search, State};
 
 use crate::checksum::CrcShift;
 use crate::frame::Frame;
 use crate::maps;
+
+/// Where a packet comes from.
+#[derive(Clone, Copy, PartialEq)]
+#[repr(u8)]
+pub enum Origin {
+    /// A port: it has not been held here.
+    Port,
+    /// This switch's loop, after a lap.
+    Loop,
+    /// A proxy.
+    Proxy,
+    /// The loop of another switch, and a release rule may take it.
+    PassingInTurn,
+    /// The loop of another switch, on which it stays.
+    Passing,
+    /// This switch's loop, as the echo of an early release.
+    Echo,
+}
 
 /// It lives in a per-processor map and not on the stack. The verifier does not track what a map
 /// holds, so it checks each stage once, and not once for each path through the stages before.
@@ -14,6 +33,10 @@ pub struct Packet {
     pub search: Search,
     /// The rules that it sees, in every table.
     pub snapshot: ringway_abi::Snapshot,
+    /// The key's last word before parsing: the fields that come from tags.
+    pub marks: u64,
+    /// Its held tag, unless it comes from a port.
+    pub tag: HeldTag,
     /// Where its IP header starts, or 0 if it has no sound one.
     pub network: u32,
     /// Where its transport header starts, or 0 if it has no sound one.
@@ -21,11 +44,12 @@ pub struct Packet {
     /// The bytes from there to the end of the IP packet.
     pub transport_length: u32,
     pub in_port: u16,
-    /// When it entered its loop, if it is back.
-    pub entered: u16,
+    /// The port that its outputs skip, or 0.
+    pub barred_port: u16,
+    /// Where its loop goes on, if it is passing.
+    pub next_port: u16,
+    pub origin: Origin,
     pub from_fabric: bool,
-    /// Whether it is back at its entrance from a lap.
-    pub is_back: bool,
     pub is_fragment: bool,
     /// Whether an IPv6 routing header holds its last destination.
     pub is_routed: bool,
@@ -38,13 +62,47 @@ impl Packet {
     #[inline(always)]
     pub fn arrive(frame: Frame) -> Result<&'static mut Self, Counter> {
         let state: &State = maps::state()?;
-        let ingress = maps::ingress(frame.ifindex().wrapping_sub(state.first_ifindex))?;
+        let ingress = match frame.ifindex() {
+            index if index == state.agent_ifindex => Ingress { port: 0, fabric: 1 },
+            index => maps::ingress(index.wrapping_sub(state.first_ifindex))?,
+        };
         let packet = maps::packet()?;
         packet.snapshot = state.snapshot;
-        packet.in_port = ingress.port as u16;
+        (packet.in_port, packet.barred_port) = (ingress.port as u16, ingress.port as u16);
         packet.from_fabric = ingress.fabric != 0;
-        packet.is_back = false;
+        (packet.origin, packet.marks, packet.tag.flags) = (Origin::Port, 0, 0);
         Ok(packet)
+    }
+
+    /// Whether it is looked up in table 0.
+    #[inline(always)]
+    pub fn meets_policy(&self) -> bool {
+        self.origin as u8 <= Origin::Proxy as u8
+    }
+
+    /// Whether it is looked up in the reactive table.
+    #[inline(always)]
+    pub fn meets_paths(&self) -> bool {
+        self.origin as u8 <= Origin::PassingInTurn as u8
+    }
+
+    #[inline(always)]
+    pub fn is_new(&self) -> bool {
+        self.origin == Origin::Port
+    }
+
+    #[inline(always)]
+    pub fn version(&self) -> u8 {
+        self.get(Field::VERSION) as u8
+    }
+
+    /// Its flow: the ingress port, and every field but DSCP, TCP flags and those of tags.
+    #[inline(always)]
+    pub fn flow(&self) -> u64 {
+        const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+        let mix = |hash: u64, word: &u64| (hash ^ hash >> 32 ^ word).wrapping_mul(MULTIPLIER);
+        let key = &self.search.key;
+        key[1..Field::TCP_FLAGS.word].iter().fold(mix(0, &(key[0] & !Field::DSCP.of(!0))), mix)
     }
 
     #[inline(always)]
@@ -86,6 +144,8 @@ impl Field {
     pub const ETH_SRC: Self = Self::at(6, 0, 48);
     pub const VLAN: Self = Self::at(6, 48, 13);
     pub const TCP_FLAGS: Self = Self::at(7, 0, 12);
+    pub const VERSION: Self = Self::at(7, 16, 8);
+    pub const HELD_AT: Self = Self::at(7, 32, 32);
     /// The word that holds the low half of the IPv6 destination. The next holds the high half.
     pub const IPV6_DST: usize = 1;
     /// Likewise for the source.

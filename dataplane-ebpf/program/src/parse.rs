@@ -51,7 +51,7 @@ pub fn parse(frame: Frame, packet: &mut Packet) -> Result<(), Counter> {
 fn ethernet(frame: Frame, packet: &mut Packet) -> Option<(u16, u32)> {
     let header = frame.bytes::<14>(0)?;
     let destination = header.be48(0) | Field::IN_PORT.of(packet.in_port.into());
-    packet.search.key = [0, 0, 0, 0, 0, destination, header.be48(6), 0];
+    packet.search.key = [0, 0, 0, 0, 0, destination, header.be48(6), packet.marks];
     (packet.network, packet.transport) = (0, 0);
     (packet.is_fragment, packet.is_routed) = (false, false);
 
@@ -164,7 +164,7 @@ fn transport(frame: Frame, packet: &mut Packet, payload: Payload, icmp: u8) -> O
             if least < 20 || least > length {
                 return None;
             }
-            packet.search.key[Field::TCP_FLAGS.word] = Field::TCP_FLAGS.of(flags.into());
+            packet.search.key[Field::TCP_FLAGS.word] |= Field::TCP_FLAGS.of(flags.into());
             least
         }
         SCTP => 12,

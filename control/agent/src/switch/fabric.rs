@@ -1,13 +1,45 @@
-//! Changes to a switch's fabric ports, hops and miss policy.
+//! Changes to a switch's fabric ports, hops, miss policy and proxy.
 
 use std::collections::BTreeSet;
 
 use ringway_flow::Port;
-use ringway_flow::fabric::MissPolicy;
+use ringway_flow::fabric::{MissPolicy, Proxy};
 use ringway_p4runtime::{Code, Entry, FabricState, Key, Update, UpdateError};
 use ringway_target::{Error, Fabric};
 
-use super::refusal;
+use super::{Switch, refusal};
+
+/// What a target is told about its fabric besides the entries of a [`FabricState`].
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Extras {
+    proxy: Option<Proxy>,
+    down: Vec<Port>,
+}
+
+impl Switch {
+    pub(crate) fn proxy(&self) -> Option<Proxy> {
+        self.extras.proxy
+    }
+
+    pub(crate) fn set_proxy(&mut self, proxy: Option<Proxy>) -> Result<(), UpdateError> {
+        match proxy.and_then(|proxy| proxy.neighbour) {
+            Some(port) if !self.ports.contains(&port) => Err(refusal(Error::NoPort(port))),
+            _ => self.set_extras(Extras { proxy, ..self.extras.clone() }),
+        }
+    }
+
+    pub(crate) fn set_down(&mut self, down: Vec<Port>) -> Result<(), UpdateError> {
+        self.set_extras(Extras { down, proxy: self.extras.proxy })
+    }
+
+    fn set_extras(&mut self, extras: Extras) -> Result<(), UpdateError> {
+        if extras != self.extras {
+            self.target.set_fabric(&for_target(&self.fabric, &extras)).map_err(refusal)?;
+            self.extras = extras;
+        }
+        Ok(())
+    }
+}
 
 /// Makes an update that is not about a rule, on a switch that has `ports`.
 pub(super) fn apply(
@@ -62,10 +94,11 @@ pub(super) fn check(fabric: &FabricState) -> Result<(), UpdateError> {
     })
 }
 
-pub(super) fn for_target(state: &FabricState) -> Fabric {
+pub(super) fn for_target(state: &FabricState, extras: &Extras) -> Fabric {
     let mut fabric = Fabric::default();
     (fabric.ports, fabric.hops, fabric.miss) =
         (state.ports.clone(), state.hops.clone(), state.miss);
+    (fabric.proxy, fabric.down) = (extras.proxy, extras.down.clone());
     fabric
 }
 

@@ -3,6 +3,7 @@
 mod fabric;
 mod ledger;
 mod measure;
+mod releases;
 #[cfg(test)]
 mod tests;
 mod write;
@@ -19,7 +20,9 @@ use ringway_p4runtime::{
 use ringway_table::{Config, RuleId, Tables, Write};
 use ringway_target::{Error, Target};
 
+use self::fabric::Extras;
 use self::ledger::Ledger;
+use self::releases::Releases;
 use crate::Settings;
 
 /// How long to leave a target alone after it has failed at background work.
@@ -36,6 +39,8 @@ pub(crate) struct Switch {
     ledger: Ledger,
     ports: BTreeSet<Port>,
     pub(crate) fabric: FabricState,
+    extras: Extras,
+    releases: Releases,
     /// Writes that the target must make before any others: what undoes a failed batch, and retires.
     owed: Vec<Write>,
     maintain_at: Option<Instant>,
@@ -49,7 +54,7 @@ impl Switch {
     pub(crate) fn new(target: Box<dyn Target>, settings: &Settings, now: Instant) -> Self {
         let capacity = target.capacity().unwrap_or(usize::MAX).min(settings.capacity);
         let mut config = Config::new(capacity, target.shadow_capacity(), settings.overlap);
-        config.costs = target.costs();
+        config.costs = settings.costs.clone().or_else(|| target.costs());
         if config.costs.is_none() {
             let (atomic, stepwise) = MIGRATION_STEP;
             config.migration_step = if target.is_atomic() { atomic } else { stepwise };
@@ -60,6 +65,8 @@ impl Switch {
             ledger: Ledger::new(now),
             ports: settings.ports.keys().copied().collect(),
             fabric: FabricState::default(),
+            extras: Extras::default(),
+            releases: Releases::default(),
             owed: Vec::new(),
             maintain_at: Some(now),
             migrate_after: None,

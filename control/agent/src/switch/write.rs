@@ -10,7 +10,9 @@ use ringway_p4runtime::{
 use ringway_table::{self as table, Batch, Refusal, RuleId, Write};
 use ringway_target::Target;
 
+use super::fabric::Extras;
 use super::ledger::{Ledger, Turn};
+use super::releases::Releases;
 use super::{Switch, fabric, refusal};
 
 /// What the ledger is to be told once the target has made the writes.
@@ -26,6 +28,8 @@ struct Stage<'a> {
     ledger: &'a mut Ledger,
     ports: &'a BTreeSet<Port>,
     fabric: &'a mut FabricState,
+    extras: &'a Extras,
+    releases: &'a mut Releases,
     owed: &'a mut Vec<Write>,
     /// The fabric as the batch leaves it, and the last update that changed it.
     draft: Option<(FabricState, usize)>,
@@ -52,6 +56,8 @@ impl Switch {
                 ledger: &mut self.ledger,
                 ports: &self.ports,
                 fabric: &mut self.fabric,
+                extras: &self.extras,
+                releases: &mut self.releases,
                 owed: &mut self.owed,
                 draft: None,
                 effects: Vec::with_capacity(updates.len()),
@@ -71,6 +77,7 @@ impl Switch {
             let lost = (0..blamed).filter(|index| !refused.contains(index));
             failures.extend(lost.map(|index| Failure { index, error: error.clone() }));
         }
+        self.releases.prune(&self.tables);
         failures.sort_by_key(|failure| failure.index);
         failures
     }
@@ -119,6 +126,7 @@ impl<'a> Stage<'a> {
         let Some(key) = rule_key(update) else { return self.change_fabric(index, update) };
         let effect = match (update, self.batch.tables().find(key)) {
             (Update::Insert(Entry::Rule(entry)) | Update::Put(Entry::Rule(entry)), None) => {
+                self.keep_releases_from_policy(key)?;
                 self.make_room()?;
                 Effect::Written(self.apply(table::Update::Insert(&entry.rule))?, entry)
             }
@@ -158,6 +166,16 @@ impl<'a> Stage<'a> {
         Ok(self.target.usage(&[id]).map_err(refusal)?.pop().unwrap_or_default())
     }
 
+    fn keep_releases_from_policy(&mut self, new: &RuleKey) -> Result<(), UpdateError> {
+        for key in self.releases.admit(new, self.batch.tables())? {
+            if self.batch.tables().find(&key).is_some() {
+                let deleted = self.apply(table::Update::Delete(&key))?;
+                self.effects.push(Effect::Deleted(deleted));
+            }
+        }
+        Ok(())
+    }
+
     /// If the tables are full, evicts the reactive flow that has been idle longest.
     fn make_room(&mut self) -> Result<(), UpdateError> {
         while self.batch.tables().len() >= self.batch.tables().capacity()
@@ -195,7 +213,7 @@ impl<'a> Stage<'a> {
     fn execute(mut self) -> Result<(), UpdateError> {
         let draft = self.draft.take().map(|(draft, _)| draft).filter(|draft| draft != self.fabric);
         let mut made = (draft.as_ref())
-            .map_or(Ok(()), |draft| self.target.set_fabric(&fabric::for_target(draft)))
+            .map_or(Ok(()), |draft| self.target.set_fabric(&fabric::for_target(draft, self.extras)))
             .map_err(|cause| (0, cause));
         if made.is_ok() && !self.batch.writes().is_empty() {
             made = self.target.write(self.batch.writes()).map_err(|it| (it.applied, it.cause));
@@ -203,7 +221,8 @@ impl<'a> Stage<'a> {
         if let Err((applied, cause)) = made {
             self.owed.extend(self.batch.roll_back(applied));
             if draft.is_some()
-                && let Err(error) = self.target.set_fabric(&fabric::for_target(self.fabric))
+                && let Err(error) =
+                    self.target.set_fabric(&fabric::for_target(self.fabric, self.extras))
             {
                 tracing::warn!("cannot put the fabric entries back: {error}");
             }

@@ -6,29 +6,30 @@ use std::time::Duration;
 
 use aya::maps::{HashMap, MapData};
 use ringway_abi::{Hop, Miss, MissMode, State};
-use ringway_flow::fabric::{LoopHop, MissPolicy};
+use ringway_flow::Port;
+use ringway_flow::fabric::{LoopHop, MissPolicy, Proxy};
 
 use super::shared::Shared;
 use crate::Error;
 
-/// The hold time when there is no entrance: half of it passes between a flow's reports.
+/// The hold time with no entrance and no proxy: half of it passes between a flow's reports.
 const DEFAULT_HOLD: Duration = Duration::from_millis(500);
 
 /// The map of hops, and what it holds.
 pub(super) struct Hops {
     /// A value is a [`Hop`]'s two fields.
-    map: HashMap<MapData, u32, [u16; 2]>,
-    written: BTreeMap<u32, Hop>,
+    map: HashMap<MapData, u64, [u16; 2]>,
+    written: BTreeMap<u64, Hop>,
 }
 
 impl Hops {
-    pub(super) fn new(map: HashMap<MapData, u32, [u16; 2]>) -> Self {
+    pub(super) fn new(map: HashMap<MapData, u64, [u16; 2]>) -> Self {
         Self { map, written: BTreeMap::new() }
     }
 
     /// Adds `hops`, or changes those that are there.
     pub(super) fn add(&mut self, hops: &[LoopHop]) -> Result<(), Error> {
-        for (key, hop) in hops.iter().map(encode) {
+        for (key, hop) in hops.iter().flat_map(encode) {
             if self.written.get(&key) != Some(&hop) {
                 let added = self.map.insert(key, [hop.station, hop.out_port], 0);
                 added.map_err(|cause| Error::failed("add a loop's hop", &cause))?;
@@ -40,8 +41,8 @@ impl Hops {
 
     /// Removes all but `hops`.
     pub(super) fn keep(&mut self, hops: &[LoopHop]) -> Result<(), Error> {
-        let kept: BTreeMap<_, _> = hops.iter().map(encode).collect();
-        let stale: Vec<u32> =
+        let kept: BTreeMap<_, _> = hops.iter().flat_map(encode).collect();
+        let stale: Vec<u64> =
             self.written.keys().copied().filter(|key| !kept.contains_key(key)).collect();
         for key in stale {
             self.map.remove(&key).map_err(|cause| Error::failed("remove a loop's hop", &cause))?;
@@ -51,13 +52,19 @@ impl Hops {
     }
 }
 
-fn encode(hop: &LoopHop) -> (u32, Hop) {
-    let key = Hop::key(hop.loop_id.0, hop.in_port.get());
-    (key, Hop { station: hop.station.0, out_port: hop.out_port.get() })
+/// A hop forwards, and for packets that have been turned back.
+fn encode(hop: &LoopHop) -> [(u64, Hop); 2] {
+    [(hop.in_port, hop.out_port, false), (hop.out_port, hop.in_port, true)].map(
+        |(from, to, is_backwards)| {
+            let key = Hop::key(hop.loop_id.0, from.get(), is_backwards);
+            (key, Hop { station: hop.station.0, out_port: to.get() })
+        },
+    )
 }
 
-pub(super) fn set_miss_policy(state: &Shared<State>, policy: MissPolicy) {
-    let plain = |mode| (Miss::new(mode, 0, Hop::default(), 0), DEFAULT_HOLD);
+pub(super) fn set_miss_policy(state: &Shared<State>, policy: MissPolicy, proxy: Option<Proxy>) {
+    let hold = proxy.map_or(DEFAULT_HOLD, |proxy| proxy.hold);
+    let plain = |mode| (Miss::new(mode, 0, Hop::default(), 0), hold);
     let (miss, hold) = match policy {
         MissPolicy::Drop => plain(MissMode::Drop),
         MissPolicy::Report => plain(MissMode::Report),
@@ -71,5 +78,8 @@ pub(super) fn set_miss_policy(state: &Shared<State>, policy: MissPolicy) {
         }
     };
     state.publish(0, offset_of!(State, hold_ms), hold.as_millis() as u32);
+    let neighbour = proxy.and_then(|proxy| proxy.neighbour).map_or(0, Port::get);
+    state.publish(0, offset_of!(State, neighbour), neighbour);
+    state.publish(0, offset_of!(State, has_proxy), u16::from(proxy.is_some()));
     state.publish(0, offset_of!(State, miss), miss);
 }

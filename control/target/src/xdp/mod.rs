@@ -1,8 +1,10 @@
 //! A switch made of Linux interfaces and an XDP program. `docs/xdp.md` tells the design.
 
+mod agent_port;
 mod loops;
 mod ports;
 mod program;
+mod reader;
 mod reports;
 mod shared;
 mod tables;
@@ -19,10 +21,11 @@ use ringway_netdev::{Capability, require_privileges};
 use ringway_table::{RuleId, Write};
 
 use crate::{Config, Error, Fabric, Outlet, Target, WriteError};
+use agent_port::AgentPort;
 use loops::{Hops, set_miss_policy};
 use ports::{Interfaces, Ports};
 use program::Program;
-use reports::Reports;
+use reader::Reader;
 use tables::{Arrays, Sizes, Tables};
 
 const _: () = assert!(Counter::ALL.len() == ringway_abi::Counter::COUNT as usize);
@@ -52,9 +55,10 @@ pub fn open(config: Config) -> Result<Box<dyn Target>, Error> {
         traffic,
         interfaces.ingress,
         interfaces.egress,
-        // Old and new hops are there together for a moment.
-        ("HOPS", 2 * Fabric::MAX_HOPS),
-        ("REPORTED", config.capacity.clamp(4096, 16_384)),
+        ("PORTS", interfaces.egress.1),
+        // Each hop is there both ways, and old and new ones are there together for a moment.
+        ("HOPS", 4 * Fabric::MAX_HOPS),
+        ("LINES", config.capacity.clamp(4096, 16_384)),
         ("REPORTS", (config.capacity * 64).next_power_of_two().clamp(1 << 19, 1 << 21)),
     ])?;
     let arrays = Arc::new(Arrays {
@@ -66,15 +70,21 @@ pub fn open(config: Config) -> Result<Box<dyn Target>, Error> {
         traffic: program.share(traffic)?,
     });
     arrays.state.publish(0, offset_of!(State, first_ifindex), interfaces.first_index);
-    set_miss_policy(&arrays.state, MissPolicy::Drop);
+    set_miss_policy(&arrays.state, MissPolicy::Drop, None);
+    // A switch that has no proxy can do without.
+    let agent_port = AgentPort::open(&mut program, config.tagged_sink.clone());
+    let tap = agent_port.as_ref().ok().map(|port| port.tap.clone());
+    let tap_index = tap.as_ref().map_or(0, |tap| tap.interface().index().0);
+    arrays.state.publish(0, offset_of!(State, agent_ifindex), tap_index);
 
     Ok(Box::new(Xdp {
         tables: Tables::new(arrays.clone(), sizes, config.overlap),
         hops: Hops::new(program.map("HOPS")),
         counters: program.map("COUNTERS"),
-        _reports: Reports::start(program.map("REPORTS"), config.sink)
+        _reports: reports::start(program.map("REPORTS"), &config)
             .map_err(|cause| Error::failed("start reading reports", &cause))?,
-        ports: Ports::open(interfaces, &mut program)?,
+        ports: Ports::open(interfaces, &mut program, tap)?,
+        agent_port,
         _program: program,
         arrays,
         sizes,
@@ -87,7 +97,8 @@ const NEEDED: &[Capability] =
 /// Fields are dropped in order: the program is detached before its ports are put back.
 struct Xdp {
     _program: Program,
-    _reports: Reports,
+    _reports: Reader,
+    agent_port: Result<AgentPort, Error>,
     ports: Ports,
     tables: Tables,
     hops: Hops,
@@ -102,6 +113,10 @@ impl Target for Xdp {
     }
 
     fn is_atomic(&self) -> bool {
+        true
+    }
+
+    fn has_links(&self) -> bool {
         true
     }
 
@@ -127,10 +142,14 @@ impl Target for Xdp {
 
     fn set_fabric(&mut self, fabric: &Fabric) -> Result<(), Error> {
         self.ports.check(&fabric.ports)?;
+        if let (Some(_), Err(cause)) = (fabric.proxy, &self.agent_port) {
+            return Err(Error::Failed(format!("a proxy needs /dev/net/tun: {cause}")));
+        }
+        self.ports.set_down(&fabric.down);
         // What a new entrance needs is there before it, and what the old one needed goes after.
         self.ports.add_fabric(&fabric.ports)?;
         self.hops.add(&fabric.hops)?;
-        set_miss_policy(&self.arrays.state, fabric.miss);
+        set_miss_policy(&self.arrays.state, fabric.miss, fabric.proxy);
         self.hops.keep(&fabric.hops)?;
         self.ports.keep_fabric(&fabric.ports);
         Ok(())

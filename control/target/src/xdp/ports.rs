@@ -1,17 +1,19 @@
 //! The switch's interfaces: their roles, their paced queues, and sending on them.
 
 use std::collections::BTreeMap;
+use std::mem::offset_of;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use ringway_abi::{Egress, Ingress, tag};
+use ringway_abi::{Egress, Ingress, PortState, tag};
 use ringway_flow::Port;
 use ringway_flow::fabric::{Counter, FabricPort, PacketOut};
-use ringway_netdev::{IfIndex, Interface, Paced, PacedQueue, PacketSender, PortMode};
+use ringway_netdev::{IfIndex, Interface, Paced, PacedQueue, PacketSender, PortMode, Tap};
 
 use super::program::{MapSize, Program, is_kernel_before};
 use super::shared::Shared;
 use crate::pacing::Pacing;
+use crate::tag::as_if_from;
 use crate::{Error, Outlet};
 
 const _: () = assert!(PacedQueue::PRIORITY == ringway_abi::PACED_PRIORITY);
@@ -49,6 +51,7 @@ struct Open {
     max_length: u16,
     /// What [`refused`] said before it was a port.
     refused_before: u64,
+    is_down: bool,
 }
 
 pub(super) struct Ports {
@@ -56,22 +59,36 @@ pub(super) struct Ports {
     pacing: Pacing,
     open: BTreeMap<Port, Open>,
     ingress: Shared<Ingress>,
+    states: Shared<PortState>,
     first_index: u32,
     pub(super) sender: Arc<Sender>,
 }
 
 impl Ports {
     /// Makes the interfaces edge ports of `program`.
-    pub(super) fn open(interfaces: Interfaces, program: &mut Program) -> Result<Self, Error> {
+    pub(super) fn open(
+        interfaces: Interfaces,
+        program: &mut Program,
+        tap: Option<Arc<Tap>>,
+    ) -> Result<Self, Error> {
         let sender = Sender {
             socket: PacketSender::open()?,
+            tap,
             egress: program.share(interfaces.egress)?,
             ports: interfaces.egress.1,
+            lowest: interfaces
+                .all
+                .keys()
+                .next()
+                .copied()
+                .or(Port::new(1).ok())
+                .expect("1 is a port"),
             drops: [const { AtomicU64::new(0) }; 3],
         };
         let mut ports = Self {
             open: BTreeMap::new(),
             ingress: program.share(interfaces.ingress)?,
+            states: program.share(("PORTS", interfaces.egress.1))?,
             first_index: interfaces.first_index,
             pacing: Pacing::new(Paced::ByPriority),
             sender: sender.into(),
@@ -79,7 +96,7 @@ impl Ports {
         for (&port, interface) in &interfaces.all {
             let (mode, refused_before) = (PortMode::enter(interface)?, refused(interface)?);
             let max_length = (interface.mtu()? + Egress::BEYOND_MTU).try_into().unwrap_or(u16::MAX);
-            ports.open.insert(port, Open { mode, max_length, refused_before });
+            ports.open.insert(port, Open { mode, max_length, refused_before, is_down: false });
             ports.describe(port);
         }
         interfaces.all.values().try_for_each(|interface| program.attach(interface))?;
@@ -98,6 +115,9 @@ impl Ports {
     pub(super) fn add_fabric(&mut self, fabric: &[FabricPort]) -> Result<(), Error> {
         fabric.iter().try_for_each(|&wanted| {
             let open = self.open.get(&wanted.port).ok_or(Error::NoPort(wanted.port))?;
+            if !self.pacing.has(wanted.port) {
+                self.states.publish(wanted.port.get().into(), offset_of!(PortState, queued), 0u64);
+            }
             self.pacing.add(wanted, open.mode.interface()).map(|()| self.describe(wanted.port))
         })
     }
@@ -108,11 +128,24 @@ impl Ports {
         self.open.keys().for_each(|&port| self.describe(port));
     }
 
+    /// Says which links are down.
+    pub(super) fn set_down(&mut self, down: &[Port]) {
+        self.open.iter_mut().for_each(|(port, open)| open.is_down = down.contains(port));
+        self.open.keys().for_each(|&port| self.describe(port));
+    }
+
     /// A counter's total, given the program's own count. Some drops happen after the program has
     /// let go of a packet. An interface that has been deleted has no counts left to read.
-    pub(super) fn total(&self, counter: Counter, in_program: u64) -> u64 {
+    pub(super) fn total(&mut self, counter: Counter, in_program: u64) -> u64 {
         let in_kernel = match counter {
             Counter::DroppedLoopQueue => self.pacing.dropped(),
+            Counter::DroppedLinkCut => {
+                self.pacing.lost(|port| self.states.get(port.get().into()).queued)
+            }
+            Counter::DroppedProxyFull => {
+                let refused = self.sender.tap.as_ref().map(|tap| tap.interface().tx_dropped());
+                in_program + refused.and_then(Result::ok).unwrap_or(0)
+            }
             Counter::DroppedTransmit => {
                 let since_opened = |open: &Open| {
                     refused(open.mode.interface()).ok()?.checked_sub(open.refused_before)
@@ -134,7 +167,7 @@ impl Ports {
         self.sender.egress.publish(
             number,
             0,
-            Egress { ifindex, max_length, fabric: fabric.into() },
+            Egress { ifindex, max_length, fabric: fabric.into(), down: open.is_down.into() },
         );
         let ingress = Ingress { port: number, fabric: fabric.into() };
         self.ingress.publish(ifindex - self.first_index, 0, ingress);
@@ -149,8 +182,11 @@ fn refused(interface: &Interface) -> Result<u64, Error> {
 /// Sends packets past the program.
 pub(super) struct Sender {
     socket: PacketSender,
+    tap: Option<Arc<Tap>>,
     egress: Shared<Egress>,
     ports: usize,
+    /// Its lowest port, or 1 if it has none.
+    lowest: Port,
     drops: [AtomicU64; 3],
 }
 
@@ -160,6 +196,11 @@ impl Sender {
         own.iter().position(|&kept| kept == counter).map(|index| &self.drops[index])
     }
 
+    fn egress(&self, port: Port) -> Option<Egress> {
+        let is_known = usize::from(port.get()) < self.ports;
+        is_known.then(|| self.egress.get(port.get().into())).filter(|egress| egress.ifindex != 0)
+    }
+
     fn count(&self, counter: Counter) {
         self.drops(counter).map(|drops| drops.fetch_add(1, Ordering::Relaxed));
     }
@@ -167,9 +208,7 @@ impl Sender {
 
 impl Outlet for Sender {
     fn send(&self, PacketOut { out_port, payload }: &PacketOut) -> Result<(), Error> {
-        let known = usize::from(out_port.get()) < self.ports;
-        let egress = known.then(|| self.egress.get(out_port.get().into()));
-        let Some(egress) = egress.filter(|egress| egress.ifindex != 0) else {
+        let Some(egress) = self.egress(*out_port) else {
             self.count(Counter::DroppedNoPort);
             return Err(Error::NoPort(*out_port));
         };
@@ -185,6 +224,25 @@ impl Outlet for Sender {
                 _ => self.count(Counter::DroppedTransmit),
             }
             Error::failed(format_args!("send a packet on port {out_port}"), &cause)
+        })
+    }
+
+    fn submit(&self, frame: &[u8]) -> Result<(), Error> {
+        let failed = |cause: &str| Error::Failed(format!("cannot look up a frame: {cause}"));
+        let tap = self.tap.as_ref().ok_or_else(|| failed("that needs /dev/net/tun"))?;
+        let tagged = as_if_from(self.lowest, frame).ok_or_else(|| failed("it is too short"))?;
+        tap.send(&tagged).map_err(|cause| failed(&cause.to_string()))
+    }
+
+    fn send_tagged(&self, port: Option<Port>, frame: &[u8]) -> bool {
+        let Some(port) = port else {
+            return self.tap.as_ref().is_some_and(|tap| tap.send(frame).is_ok());
+        };
+        let egress = self.egress(port).filter(|egress| egress.fabric != 0 && egress.down == 0);
+        egress.is_some_and(|egress| {
+            let sent = self.socket.send(IfIndex(egress.ifindex), frame);
+            // What an interface refuses, it counts.
+            sent.map_or_else(|cause| cause.raw_os_error() == Some(libc::ENOBUFS), |()| true)
         })
     }
 }

@@ -1,59 +1,36 @@
-//! Taking packets for the controller out of the program's ring.
+//! Taking packets for the controller, and echoes, out of the program's ring.
 
-use std::io::{self, PipeWriter};
-use std::os::fd::AsFd;
-use std::thread::{self, JoinHandle};
+#![allow(unsafe_code)]
+
+use std::io;
 
 use aya::maps::{MapData, RingBuf};
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use ringway_abi::Report;
+use ringway_abi::tag::{HeldTag, LOOP};
 use ringway_flow::Port;
 use ringway_flow::fabric::{PacketIn, Reason};
 
-use crate::PacketSink;
+use super::reader::Reader;
+use crate::{Config, tag};
 
-/// A thread that reads the ring until this is dropped.
-pub(super) struct Reports {
-    running: Option<(PipeWriter, JoinHandle<()>)>,
-}
-
-impl Reports {
-    pub(super) fn start(mut ring: RingBuf<MapData>, sink: PacketSink) -> io::Result<Self> {
-        let (stopped, stop) = io::pipe()?;
-        let thread = thread::Builder::new().name("reports".into()).spawn(move || {
-            loop {
-                let mut ready =
-                    [ring.as_fd(), stopped.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-                if poll(&mut ready, PollTimeout::NONE).is_ok() && ready[1].any() == Some(true) {
-                    return;
-                }
-                // Bounded, so that a flood cannot keep the thread from stopping.
-                for _ in 0..1024 {
-                    let Some(record) = ring.next() else { break };
-                    decode(&record).into_iter().for_each(&*sink);
-                }
-            }
-        })?;
-        Ok(Self { running: Some((stop, thread)) })
-    }
-}
-
-impl Drop for Reports {
-    fn drop(&mut self) {
-        if let Some((stop, thread)) = self.running.take() {
-            drop(stop);
-            let _ = thread.join();
-        }
-    }
-}
-
-fn decode(record: &[u8]) -> Option<PacketIn> {
-    let (&[p0, p1, l0, l1, reason, ..], payload) =
-        record.split_first_chunk::<{ size_of::<Report>() }>()?;
-    Some(PacketIn {
-        in_port: Port::new(u16::from_le_bytes([p0, p1]).into()).ok()?,
-        reason: Reason::new(reason)?,
-        length: u16::from_le_bytes([l0, l1]),
-        payload: payload.to_vec(),
+pub(super) fn start(ring: RingBuf<MapData>, config: &Config) -> io::Result<Reader> {
+    let config = config.clone();
+    Reader::start("reports", ring, move |ring| {
+        ring.next().map(|record| deliver(&record, &config)).is_some()
     })
+}
+
+fn deliver(record: &[u8], config: &Config) -> Option<()> {
+    let (report, payload) = record.split_first_chunk::<{ size_of::<Report>() }>()?;
+    // SAFETY: the bytes are as many as a report has, and it is made of integers alone.
+    let report = unsafe { report.as_ptr().cast::<Report>().read_unaligned() };
+    let in_port = Port::new(report.in_port.into()).ok()?;
+    if report.reason == ringway_abi::Reason::Echo as u32 {
+        let echo = HeldTag { flags: report.tag.flags | HeldTag::ECHO, ..report.tag };
+        (config.tagged_sink)(Some(in_port), tag::wrap(LOOP, &echo, payload)?);
+    } else {
+        let reason = Reason::new(report.reason as u8)?;
+        (config.sink)(PacketIn { in_port, reason, length: report.length, payload: payload.into() });
+    }
+    Some(())
 }

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use memmap2::{MmapOptions, MmapRaw};
 use ringway_abi::{
-    Bucket, Cell, Egress, Entry, Ingress, Kind, Recipe, State, Traffic, Verdict, Wide,
+    Bucket, Cell, Egress, Entry, Ingress, Kind, PortState, Recipe, State, Traffic, Verdict, Wide,
 };
 
 /// A type that is made of integers alone.
@@ -25,7 +25,7 @@ macro_rules! plain {
         unsafe impl Plain for $name {}
     )*};
 }
-plain!(Bucket, Cell, Egress, Ingress, Recipe, State, Traffic, Wide);
+plain!(Bucket, Cell, Egress, Ingress, PortState, Recipe, State, Traffic, Wide);
 
 /// A mapped BPF array. Every access copies, since the program may be reading or counting.
 pub(super) struct Shared<T> {

@@ -64,7 +64,7 @@ impl Tables {
         batch: &mut Batch,
     ) {
         let slot = self.slots.take(new.key.table.index() as u8, layer, new.rule);
-        let (entry, wide) = encode::matches(&new.key.matches);
+        let (entry, wide) = encode::matches(&new.key);
         let mut verdict = self.with_actions(Verdict::new(new.key.priority.0, slot), &new.actions);
         if let Some(wide) = wide {
             self.arrays.wide.set(slot, wide);

@@ -1,10 +1,15 @@
 //! Rules in the program's layout.
 
 use ringway_abi::{Edit, Entry, Recipe, Verdict, Wide};
-use ringway_flow::{Actions, Edits, Fate, Field, Match, PortRange};
+use ringway_flow::{Actions, Edits, Fate, Field, PortRange, RuleKey, TableId, Version};
 
 /// A match's part of an entry, and the rest if there is any.
-pub(super) fn matches(matches: &Match) -> (Entry, Option<Wide>) {
+pub(super) fn matches(key: &RuleKey) -> (Entry, Option<Wide>) {
+    let mut matches = key.matches;
+    if key.table == TableId::REACTIVE {
+        // Only a release rule, which has a value of its own here, may match a passing packet.
+        let _ = matches.set(Field::HeldAt, 0);
+    }
     let ([value_0, value_1, value @ ..], [mask_0, mask_1, mask @ ..]) =
         (*matches.value().words(), *matches.mask().words());
     let ranges = [Field::TpDst, Field::TpSrc].map(|port| matches.range(port).unwrap_or_default());
@@ -21,17 +26,18 @@ pub(super) fn matches(matches: &Match) -> (Entry, Option<Wide>) {
 /// Adds actions to the verdict of a rule that drops, with a recipe if they do not fit in it.
 pub(super) fn actions(verdict: Verdict, actions: &Actions) -> (Verdict, Option<Recipe>) {
     let mut recipe = edits(&actions.edits);
+    recipe.stamp = actions.fate.stamp().map_or(0, Version::get);
     match actions.fate {
         Fate::Drop => {}
-        Fate::InPort => recipe.special = Recipe::IN_PORT,
-        Fate::Goto(table) => recipe.goto = table.index() as u8,
+        Fate::InPort => recipe.then = Recipe::IN_PORT,
+        Fate::Goto(table) => recipe.then = table.index() as u8,
         Fate::Output(outputs) => {
             recipe.outputs.iter_mut().zip(outputs.ports()).for_each(|(to, port)| *to = port.get());
-            recipe.special = if outputs.controller() { Recipe::CONTROLLER } else { 0 };
+            recipe.then = if outputs.controller() { Recipe::CONTROLLER } else { 0 };
         }
     }
     match recipe {
-        Recipe { edits: 0, goto: 0, special: 0, outputs: [only, 0, ..], .. } => {
+        Recipe { edits: 0, then: 0, stamp: 0, outputs: [only, 0, ..], .. } => {
             (verdict.with_port(only), None)
         }
         _ => (verdict.with_recipe(), Some(recipe)),
