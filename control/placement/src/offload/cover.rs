@@ -103,7 +103,12 @@ impl Trial<'_> {
             if !overlap(node.matches(), &self.matches) {
                 continue;
             }
+            let is_member = node.is_movable && (node.drops() || node.label == Some(self.label));
+            // A member costs no more if it is hidden, and there are too many to look into.
             let is_hidden = || {
+                if is_member && covers(&self.matches, node.matches()) {
+                    return false;
+                }
                 let part = intersection(node.matches(), &self.matches);
                 part.is_some_and(|part| higher.iter().any(|higher| covers(higher, &part)))
             };

@@ -13,6 +13,7 @@ use rustc_hash::FxHashSet;
 use super::COVER_COOKIE;
 use super::compose::{Clause, Effect, compose, from_anywhere, is_dropped, met};
 use super::priorities::{Placed, first_table, with_first_table};
+use super::rectangles::Sides;
 
 /// A rule that would become more entries than this at its next hop is not worth moving.
 const MAX_PIECES: usize = 3;
@@ -51,6 +52,7 @@ pub(super) struct Node {
     pub(super) label: Option<Label>,
     /// Whether moving it would save a write here, and cost few there.
     pub(super) is_movable: bool,
+    pub(super) sides: Sides,
     pub(super) effect: Effect,
     /// The higher rules that overlap it: its edges in the dependency graph.
     above: OnceCell<Vec<usize>>,
@@ -234,6 +236,7 @@ fn node(rule: Rule, hops: &[Hop], later_edits: &[Edits], is_new: bool) -> Node {
         state: State::Open,
         label: hop.map(|hop| Label { hop, dec_ttl: edits.dec_ttl }),
         is_movable: false,
+        sides: Sides::of(&rule.key.matches),
         effect: Effect::of(&rule.key.matches, &edits, later),
         above: OnceCell::new(),
     };

@@ -6,13 +6,13 @@ use ringway_flow::Match;
 use ringway_topology::SwitchId;
 
 use super::partition::{Label, Node, Partition, State, Step};
-use super::rectangles::survey;
+use super::rectangles::{Sides, survey};
 
 /// What is lost by pinning a rule that a later cover might have taken, in rules.
 const PIN_PENALTY: f64 = 0.3;
 /// What is lost by an entry downstream that stands for no moved rule.
 const COPY_PENALTY: f64 = 0.25;
-/// The rectangles are drawn anew at most this often, and at least this many are then tried.
+/// The rectangles are drawn anew at most this often, and in a small table this many are then tried.
 const PASSES: usize = 32;
 const TRIALS: usize = 96;
 
@@ -43,15 +43,21 @@ impl Shedding {
 
     /// Takes the best rectangle, and those that are nearly as good. Says whether there was one.
     fn pass(&mut self) -> bool {
-        let rectangles = self.rectangles();
-        let offers = rectangles.chunks(TRIALS.max(self.partition.nodes.len() / 16)).take(4);
-        let mut offers = offers.map(|chunk| {
-            let offers = chunk.iter().filter_map(|&(_, label, matches)| self.offer(label, matches));
-            offers.map(|it| (it.merit, it.step.label, it.step.matches)).collect::<Vec<_>>()
-        });
-        let Some(mut offers) = offers.find(|offers| !offers.is_empty()) else { return false };
+        let (mut offers, mut least) = (Vec::new(), f64::MIN);
+        let trials = TRIALS.max(self.partition.nodes.len() / 8);
+        for (promise, label, sides) in self.rectangles().into_iter().take(trials) {
+            // Hardly any rectangle is better than it looks.
+            if promise < least {
+                break;
+            }
+            let matches = sides.to_match();
+            if let Some(Offer { merit, .. }) = self.offer(label, matches) {
+                least = least.max(merit.min(merit / 2.0));
+                offers.push((merit, label, matches));
+            }
+        }
         offers.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let least = offers[0].0.min(offers[0].0 / 2.0);
+        let is_fruitful = !offers.is_empty();
         for (_, label, matches) in offers.into_iter().take_while(|offer| offer.0 >= least) {
             // Those before it may have taken its rules, or its room.
             if let Some(offer) = self.offer(label, matches).filter(|it| it.merit >= least) {
@@ -63,11 +69,11 @@ impl Shedding {
                 break;
             }
         }
-        true
+        is_fruitful
     }
 
     /// Rectangles around the open rules of each next hop, the most promising first.
-    fn rectangles(&self) -> Vec<(f64, Label, Match)> {
+    fn rectangles(&self) -> Vec<(f64, Label, Sides)> {
         let open = || self.partition.nodes.iter().filter(|node| node.state == State::Open);
         let labels: BTreeSet<Label> = open().filter_map(|node| node.label).collect();
         let mut found = Vec::new();
@@ -76,11 +82,11 @@ impl Shedding {
             let belongs = |node: &&Node| node.drops() || node.label == Some(label);
             let (members, strangers): (Vec<_>, Vec<_>) =
                 open().filter(|node| node.is_movable).partition(belongs);
-            let strangers: Vec<_> = strangers.into_iter().map(Node::matches).collect();
-            survey(members.into_iter().map(Node::matches).collect(), &strangers, |it| {
-                if it.members.len() <= self.room_for(label) {
-                    let merit = self.merit(it.members.len(), it.strangers.len(), it.members.len());
-                    found.push((merit, label, it.matches));
+            let strangers: Vec<_> = strangers.into_iter().map(|node| &node.sides).collect();
+            survey(members.into_iter().map(|node| &node.sides).collect(), &strangers, |it| {
+                let (members, strangers) = it.counts();
+                if members <= self.room_for(label) {
+                    found.push((self.merit(members, strangers, members), label, it.sides));
                 }
             });
         }

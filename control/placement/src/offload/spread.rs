@@ -81,7 +81,7 @@ impl<'a> Search<'a> {
             let mut bound = best.slowest().as_secs_f64();
             // Long strides while they help, and then shorter ones.
             for step in [STEP, STEP.sqrt(), STEP.powf(0.25)] {
-                while let Some(layout) = self.spread(bound * step, slack)
+                while let Some(layout) = self.spread(bound * step, slack, best.slowest())
                     && layout.slowest() < best.slowest()
                 {
                     bound = layout.slowest().as_secs_f64().min(bound * step);
@@ -92,8 +92,9 @@ impl<'a> Search<'a> {
         (best.slowest() < self.start.slowest()).then_some(best)
     }
 
-    /// In each wave, every switch that is over `bound` hands rules to its neighbours.
-    fn spread(&self, bound: f64, slack: f64) -> Option<Layout> {
+    /// In each wave, every switch that is over `bound` hands rules to its neighbours. It
+    /// gives up as soon as one cannot get below `record`.
+    fn spread(&self, bound: f64, slack: f64, record: Duration) -> Option<Layout> {
         let mut layout = self.start.clone();
         for hops_left in (0..self.options.hops).rev() {
             let is_over = |id: &SwitchId| layout.times[id.index()].as_secs_f64() > bound;
@@ -106,6 +107,9 @@ impl<'a> Search<'a> {
             let limit = bound * (1.0 + slack * hops_left as f64);
             for switch in over {
                 self.relieve(&mut layout, switch, (bound, limit), &rivals)?;
+                if layout.times[switch.index()] >= record {
+                    return None;
+                }
                 for link in self.topology.neighbours(switch) {
                     rivals[link.peer.switch.index()] -= 1;
                 }
