@@ -1,8 +1,8 @@
 //! The network graph, its readers and its generators.
 //!
-//! [`Topology::load`] reads the P4 tutorials' JSON, GraphML, GML or an edge list, or runs a
-//! generator such as `fattree:4`. In every [`Topology`] each port has one use, each address one
-//! host, and each name is unique and safe as a file name and in a command.
+//! [`Topology::load`] reads the P4 tutorials' JSON, GraphML, GML, SNDlib's XML or an edge list, or
+//! runs a generator such as `fattree:4`. In every [`Topology`] each port has one use, each address
+//! one host, and each name is unique and safe as a file name and in a command.
 
 mod addresses;
 mod draft;
@@ -17,6 +17,7 @@ use std::path::Path;
 pub use model::{
     Adjacency, Coordinates, Endpoint, Host, Link, LinkId, Switch, SwitchId, Topology, Wire,
 };
+pub use read::sndlib::{SndlibDemand, sndlib_demands};
 pub use ringway_input::Error;
 use ringway_input::Source;
 

@@ -1,28 +1,15 @@
 //! GraphML, as the Topology Zoo, NetworkX, Gephi and yEd write it.
 
 use ringway_input::{Error, Source};
-use roxmltree::{Document, Node, ParsingOptions};
+use roxmltree::Node;
 use rustc_hash::FxHashMap;
 
 use super::attributed::{Element, Graph};
-use super::{LineIndex, MAX_DEPTH};
+use super::xml::{Xml, attribute, children, is, text_of};
 use crate::draft::Draft;
 
-pub(super) fn read(source: &Source) -> Result<Draft<'_>, Error> {
-    // XML allows nothing before its declaration, but people leave blank lines and comments there.
-    let start = source.text().find('<').unwrap_or(0);
-    let text = &source.text()[start..];
-    let lines = LineIndex::new(source.text());
-    let line_of = |node: Node| lines.line(start + node.range().start);
-    if let Some(offset) = too_deep(text) {
-        let cause = format!("elements are nested deeper than the limit of {MAX_DEPTH}");
-        return Err(source.error_at(lines.line(start + offset), cause));
-    }
-    let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
-    let document = Document::parse_with_options(text, options)
-        .map_err(|error| malformed(source, &error, lines.line(start)))?;
-
-    let root = document.root_element();
+pub(super) fn read<'a>(source: &'a Source, xml: &Xml) -> Result<Draft<'a>, Error> {
+    let (root, line_of) = (xml.root(), |node| xml.line(node));
     let mut graphs = children(root, "graph");
     let Some(top) = graphs.next() else {
         let cause = "this XML is not GraphML: it has no <graph> inside <graphml>";
@@ -52,42 +39,6 @@ pub(super) fn read(source: &Source) -> Result<Draft<'_>, Error> {
     graph.into_draft(source)
 }
 
-fn malformed(source: &Source, error: &roxmltree::Error, first_line: usize) -> Error {
-    use roxmltree::Error::{UnclosedRootNode, UnexpectedEndOfStream};
-    if matches!(error, UnclosedRootNode | UnexpectedEndOfStream) {
-        let cause = "the XML ends before its elements are closed; is the file cut short?";
-        return source.error_at(source.text().lines().count(), cause);
-    }
-    let line = first_line + error.pos().row as usize - 1;
-    source.error_at(line, format!("this is not well-formed XML: {error}"))
-}
-
-/// Where the nesting passes the limit. The XML parser recurses, and has no limit of its own.
-fn too_deep(text: &str) -> Option<usize> {
-    let mut depth = 0_usize;
-    text.as_bytes().windows(2).position(|pair| {
-        match pair {
-            b"</" | b"/>" => depth = depth.saturating_sub(1),
-            [b'<', next] if !b"!?".contains(next) => depth += 1,
-            _ => {}
-        }
-        depth > MAX_DEPTH
-    })
-}
-
-fn is(node: Node, name: &str) -> bool {
-    node.tag_name().name().eq_ignore_ascii_case(name)
-}
-
-fn children<'a, 'i>(node: Node<'a, 'i>, name: &str) -> impl Iterator<Item = Node<'a, 'i>> {
-    node.children().filter(move |&child| is(child, name))
-}
-
-fn attribute<'a>(node: Node<'a, '_>, name: &str) -> Option<&'a str> {
-    let found = node.attributes().find(|attribute| attribute.name().eq_ignore_ascii_case(name));
-    found.map(|attribute| attribute.value().trim())
-}
-
 fn says(node: Node, name: &str, value: &str) -> Option<bool> {
     attribute(node, name).map(|given| given.eq_ignore_ascii_case(value))
 }
@@ -102,8 +53,4 @@ fn attributes(node: Node, keys: &FxHashMap<&str, &str>) -> Vec<(String, String)>
     let drawn = node.descendants().filter(|&inner| is(inner, "NodeLabel"));
     let all = own.chain(data).chain(drawn.map(|label| ("label", text_of(label))));
     all.map(|(name, value)| (name.into(), value)).collect()
-}
-
-fn text_of(node: Node) -> String {
-    node.children().filter(Node::is_text).filter_map(|text| text.text()).collect()
 }

@@ -7,6 +7,8 @@ mod graphml;
 mod json;
 mod native;
 mod quantity;
+pub(crate) mod sndlib;
+mod xml;
 
 use std::path::Path;
 
@@ -14,7 +16,7 @@ use ringway_input::{Error, Source};
 
 use crate::draft::Draft;
 
-/// The deepest nesting that is read from GraphML and GML.
+/// The deepest nesting that is read from XML and GML.
 const MAX_DEPTH: usize = 100;
 
 pub(crate) fn any_format(source: &Source) -> Result<Draft<'_>, Error> {
@@ -25,14 +27,23 @@ pub(crate) fn any_format(source: &Source) -> Result<Draft<'_>, Error> {
     let extension = Path::new(source.name()).extension().unwrap_or_default().to_ascii_lowercase();
     match (first.chars().next(), extension.to_str()) {
         (None, _) => Ok(Draft::new(source)),
-        (Some('<'), _) => graphml::read(source),
+        (Some('<'), _) => any_xml(source),
         (Some('{' | '['), _) => native::read(source),
         _ if first.starts_with("/*") => native::read(source),
         _ if gml::is_recognised(source) => gml::read(source),
         (_, Some("json")) => native::read(source),
-        (_, Some("graphml" | "xml")) => graphml::read(source),
+        (_, Some("graphml" | "xml")) => any_xml(source),
         (_, Some("gml")) => gml::read(source),
         _ => edge_list::read(source),
+    }
+}
+
+fn any_xml(source: &Source) -> Result<Draft<'_>, Error> {
+    let xml = xml::Xml::parse(source)?;
+    if sndlib::is_recognised(&xml) {
+        sndlib::read(source, &xml)
+    } else {
+        graphml::read(source, &xml)
     }
 }
 
