@@ -155,6 +155,15 @@ impl<T> Dag<T> {
         (0..).zip(&self.nodes).filter_map(|(id, node)| Some((RequestId(id), node.as_ref()?)))
     }
 
+    /// The same DAG with other payloads.
+    pub fn map<U>(self, mut change: impl FnMut(RequestId, T) -> U) -> Dag<U> {
+        let nodes = (0..).zip(self.nodes).map(|(id, node)| {
+            let Request { switch, operation, install_by, payload } = node?;
+            Some(Request { switch, operation, install_by, payload: change(RequestId(id), payload) })
+        });
+        Dag { nodes: nodes.collect(), edges: self.edges }
+    }
+
     fn add(
         &mut self,
         node: Option<Request<T>>,

@@ -29,7 +29,6 @@ pub use guarantee::{Guarantee, Impossible, Terms};
 pub use index::Overlaps;
 pub use migration::Migration;
 pub use predict::Predictor;
-pub use region::{covers, overlap};
 pub use tables::{Config, Status, Tables};
 pub use trigger::{BadTrigger, Correction, Trigger};
 pub use write::{Entry, EntryId, Layer, Overlap, RuleId, Write};
