@@ -1,0 +1,85 @@
+//! Reads how much traffic each flow carries.
+
+use ringway_flow::Match;
+use ringway_input::csv::{Row, Table};
+use ringway_input::{Error, Source};
+
+const VOLUME: &[&str] = &["volume", "bytes", "traffic"];
+
+/// Columns that hold a whole match in the flow syntax.
+const WHOLE_MATCH: &[&str] = &["match", "flow"];
+
+/// Columns that are for people.
+const REMARKS: &[&str] = &["", "name", "comment", "comments", "note", "notes", "description"];
+
+/// What a row's packets may be taken for, where its fields need that and it does not say. The first
+/// list with which the row makes sense is used, and its kinds share the volume.
+const IMPLIED: &[&[&str]] = &[
+    &[""],
+    &["ip"],
+    &["ipv6"],
+    &["arp"],
+    &["tcp", "udp"],
+    &["tcp6", "udp6"],
+    &["icmp"],
+    &["icmp6"],
+];
+
+/// Reads a CSV file whose header names `volume` and fields of the flow syntax, such as `nw_src`.
+/// Each row gives the volume, in any unit, of the packets that enter the fabric with those fields.
+/// An empty cell stands for any value.
+pub fn read_volumes(source: &Source) -> Result<Vec<(Match, f64)>, Error> {
+    let table = Table::read(source, &[VOLUME])?;
+    let volume_column = table.column(VOLUME).unwrap_or_default();
+    let fields = field_columns(&table, volume_column)?;
+    let mut volumes = Vec::new();
+    for row in table.rows() {
+        let volume = table.number(row, volume_column)?;
+        if volume < 0.0 {
+            return Err(table.error(row, format!("the volume {volume} is negative")));
+        }
+        let kinds = matches(row, &fields).map_err(|cause| table.error(row, cause))?;
+        volumes.extend(kinds.iter().map(|&matches| (matches, volume / kinds.len() as f64)));
+    }
+    match volumes.iter().map(|(_, volume)| volume).sum::<f64>() {
+        0.0 => Err(source.error("no row has a volume above 0")),
+        f64::INFINITY => {
+            Err(source.error("the volumes are too large to add up; use a larger unit"))
+        }
+        _ => Ok(volumes),
+    }
+}
+
+/// Each column that describes packets, with what goes before its cells in the flow syntax.
+fn field_columns(table: &Table<'_>, volume_column: usize) -> Result<Vec<(usize, String)>, Error> {
+    let mut fields = Vec::new();
+    for (column, name) in table.headings().iter().enumerate() {
+        if WHOLE_MATCH.contains(&name.as_str()) {
+            fields.push((column, String::new()));
+        } else if column != volume_column && !REMARKS.contains(&name.as_str()) {
+            let any = format!("{name}=*").parse::<Match>();
+            any.map_err(|cause| table.error(table.header(), format!("in the header: {cause}")))?;
+            fields.push((column, format!("{name}=")));
+        }
+    }
+    if fields.is_empty() {
+        return Err(table.error(table.header(), "the header names no flow field, such as nw_src"));
+    }
+    Ok(fields)
+}
+
+fn matches(row: &Row, fields: &[(usize, String)]) -> Result<Vec<Match>, String> {
+    let given = fields.iter().filter(|(column, _)| !row.text(*column).is_empty());
+    let text: Vec<_> = given.map(|(column, name)| format!("{name}{}", row.text(*column))).collect();
+    let text = text.join(",");
+    // Such a row is most likely a spreadsheet's total.
+    if text.is_empty() {
+        return Err("the row has a volume and no field; write * for all packets".into());
+    }
+    let read = |kind: &&str| format!("{kind},{text}").parse::<Match>();
+    let mut readings = IMPLIED.iter().map(|kinds| kinds.iter().flat_map(read).collect::<Vec<_>>());
+    readings.find(|kinds| !kinds.is_empty()).map_or_else(
+        || read(&"").map(|matches| vec![matches]).map_err(|cause| cause.to_string()),
+        Ok,
+    )
+}
