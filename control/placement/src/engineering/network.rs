@@ -42,6 +42,7 @@ pub struct Network<'a> {
     pub(super) topology: &'a Topology,
     pub(super) switches: Vec<Switch>,
     pub(super) forbidden: Vec<bool>,
+    pub(super) assumed_mbps: Option<f64>,
     pub(super) carried: FxHashMap<Endpoint, f64>,
 }
 
@@ -55,6 +56,7 @@ impl<'a> Network<'a> {
                 .map(|it| Switch { capacity: it.capacity, ..Switch::default() })
                 .collect(),
             forbidden: vec![false; topology.links().len()],
+            assumed_mbps: None,
             carried: FxHashMap::default(),
         }
     }
@@ -62,6 +64,11 @@ impl<'a> Network<'a> {
     /// A switch, for filling in what is known of it.
     pub fn switch_mut(&mut self, id: SwitchId) -> &mut Switch {
         &mut self.switches[id.index()]
+    }
+
+    /// Gives this bandwidth to the links between switches for which the topology has none.
+    pub fn assume_mbps(&mut self, mbps: f64) {
+        self.assumed_mbps = Some(mbps);
     }
 
     /// Keeps every path off a link, both ways.

@@ -49,8 +49,11 @@ impl<'a> Problem<'a> {
             carried: network.carried.get(&port).copied().filter(|_| leaves).unwrap_or(0.0),
         };
         let links = topology.links().iter();
-        let mut lanes: Vec<_> =
-            links.flat_map(|it| [it.a, it.b].map(|end| lane(end, it.wire.mbps, true))).collect();
+        let mut lanes: Vec<_> = links
+            .flat_map(|it| {
+                [it.a, it.b].map(|end| lane(end, it.wire.mbps.or(network.assumed_mbps), true))
+            })
+            .collect();
         let mut hosts = FxHashMap::default();
         for host in topology.hosts() {
             hosts.insert(host.at, lanes.len());
