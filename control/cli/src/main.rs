@@ -4,14 +4,19 @@ mod agent;
 mod controller;
 mod flows;
 mod lab;
+mod link;
 mod loops;
 mod output;
+mod plan;
+mod policy_folder;
+mod probe;
 mod process;
 mod qos;
 mod rule_file;
 mod sim;
 mod status;
 mod switch;
+mod trace;
 
 use std::process::ExitCode;
 
@@ -38,8 +43,12 @@ enum Command {
     Lab(lab::Args),
     Status(status::Args),
     Flows(flows::Args),
+    Link(link::Args),
     Qos(qos::Args),
+    Probe(probe::Args),
     Loops(loops::Args),
+    Plan(plan::Args),
+    Trace(trace::Args),
     Sim(sim::Args),
     Agent(agent::Args),
     Controller(controller::Args),
@@ -50,8 +59,12 @@ fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Lab(args) => return lab::run(args),
         Command::Status(args) => status::run(args)?,
         Command::Flows(args) => flows::run(args)?,
+        Command::Link(args) => link::run(args)?,
         Command::Qos(args) => qos::run(args)?,
+        Command::Probe(args) => probe::run(args)?,
         Command::Loops(args) => loops::run(args)?,
+        Command::Plan(args) => plan::run(args)?,
+        Command::Trace(args) => trace::run(args)?,
         Command::Sim(args) => sim::run(args)?,
         Command::Agent(args) => agent::run(args)?,
         Command::Controller(args) => controller::run(args)?,

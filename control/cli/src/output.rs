@@ -2,9 +2,11 @@
 //! the reader has gone.
 
 use std::fmt::{self, Display};
+use std::fs;
 use std::io::{self, BufWriter, Write};
+use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use serde::Serialize;
 
 /// The choice of output that every reporting command has.
@@ -48,6 +50,18 @@ pub(crate) fn print(text: impl Display) -> Result<()> {
 /// Prints an error or a warning on standard error, if that is open.
 pub(crate) fn note(text: impl Display) {
     let _ = writeln!(io::stderr(), "ringway: {text}");
+}
+
+/// Writes a file whole or not at all. A link, a pipe or a device is written through instead.
+pub(crate) fn write_file(path: &Path, text: &str) -> Result<()> {
+    let written = if path.symlink_metadata().is_ok_and(|it| !it.is_file()) {
+        fs::write(path, text)
+    } else {
+        let draft = path.with_extension(format!("{}.new", std::process::id()));
+        let written = fs::write(&draft, text).and_then(|()| fs::rename(&draft, path));
+        written.inspect_err(|_| drop(fs::remove_file(&draft)))
+    };
+    written.with_context(|| format!("cannot write {}", path.display()))
 }
 
 /// Rows of text in aligned columns.

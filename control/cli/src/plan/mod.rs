@@ -1,0 +1,62 @@
+//! `ringway plan`: the rounds in which a fabric would go from one policy to another.
+
+mod options;
+mod plot;
+mod report;
+
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow};
+use ringway_topology::Topology;
+use ringway_update::{Change, Error};
+
+pub(crate) use self::options::PlanOptions;
+pub(crate) use self::report::Report;
+use crate::output::Format;
+use crate::policy_folder::PolicyFolder;
+
+/// Check a new policy, and plan a consistent update to it in little spare rule space
+///
+/// Without --rounds or --volumes, the plan has the fewest rounds that fit each switch's capacity,
+/// as the topology gives it. No switch is touched.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  cd examples/update
+  ringway plan topology.json old new --rounds 3 --svg rounds.svg
+  ringway plan topology.json old new --max-overhead 10% --volumes volumes.csv")]
+pub(crate) struct Args {
+    /// A topology file, or a generator such as fattree:4
+    topology: PathBuf,
+    /// The present policy: a folder of SWITCH.flows
+    old: PathBuf,
+    /// The policy to move to
+    new: PathBuf,
+    #[command(flatten)]
+    options: PlanOptions,
+    #[command(flatten)]
+    format: Format,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let request = args.options.request()?;
+    let topology = Topology::load(&args.topology)?;
+    let old = PolicyFolder::read(&args.old, &topology)?;
+    let new = PolicyFolder::read(&args.new, &topology)?;
+    let volumes = args.options.volumes()?;
+    let change = Change::new(&topology, &old.policy, &new.policy).map_err(|error| match error {
+        Error::Refused(findings) => {
+            anyhow!(findings.iter().map(|it| new.explain(it)).collect::<Vec<_>>().join("\n"))
+        }
+        other => other.into(),
+    })?;
+    let traffic = volumes.map(|volumes| change.traffic_from_volumes(&volumes)).transpose()?;
+    let capacities: Vec<_> = topology.switches().iter().map(|switch| switch.capacity).collect();
+    let planned = ringway_rounds::plan(&topology, &change, traffic.as_ref(), &capacities, &request);
+    let mut summary = planned?.summary;
+    summary.warnings = change.warnings().iter().map(|warning| new.explain(warning)).collect();
+    args.options.draw(&summary)?;
+    let report = Report(&summary);
+    report.warn();
+    args.format.print(&report)
+}
