@@ -11,9 +11,8 @@ use netlink_packet_route::link::{LinkAttribute, LinkFlags};
 use crate::Interface;
 use crate::error::{Doing, Result};
 
-/// IPv6 leaves alone an interface whose MTU is below its own least, so the machine sends nothing
-/// on it. A tap does not hold frames to its MTU.
-const SILENT_MTU: u32 = 1279;
+/// More than that of any interface that XDP runs on.
+const MTU: u32 = 16_000;
 
 /// A tap interface. It goes when this is dropped, or when the process dies.
 #[derive(Debug)]
@@ -30,7 +29,10 @@ impl Tap {
         let file = options.read(true).write(true).custom_flags(libc::O_NONBLOCK);
         let file = file.open("/dev/net/tun").doing("open /dev/net/tun")?;
         let interface = Interface::by_name(&register(&file, name).doing("make a tap interface")?)?;
-        let sizes = vec![LinkAttribute::Mtu(SILENT_MTU), LinkAttribute::TxQueueLen(depth)];
+        // Where this fails, the reader gets a few neighbour discovery frames besides its own.
+        let ipv6 = format!("net/ipv6/conf/{}/disable_ipv6", interface.name());
+        let _ = interface.netns().set_sysctl(&ipv6, "1");
+        let sizes = vec![LinkAttribute::Mtu(MTU), LinkAttribute::TxQueueLen(depth)];
         interface.set("queue length", sizes)?;
         let flags = LinkFlags::Up | LinkFlags::Noarp;
         interface.set_flags(flags, flags)?;

@@ -16,7 +16,7 @@ pub use cell::{Bucket, Cell, END, Entry, Head, Kind, Node};
 pub use search::{Key, Memory, Search, WORDS};
 pub use slot::{Edit, MAX_OUTPUTS, Recipe, Traffic, Wide};
 pub use switch::{
-    Counter, Egress, Hop, Ingress, MAX_FRAME, Miss, MissMode, PACED_PRIORITY, PortState, REACTIVE,
-    Reason, Report, Snapshot, State, TABLES,
+    AGENT_QUEUE, Counter, Egress, Hop, Ingress, MAX_FRAME, Miss, MissMode, PACED_PRIORITY,
+    PortState, REACTIVE, Reason, Report, Snapshot, State, TABLES,
 };
 pub use verdict::Verdict;

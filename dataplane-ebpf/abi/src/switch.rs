@@ -8,6 +8,8 @@ pub const TABLES: usize = 5;
 pub const REACTIVE: usize = 4;
 /// The longest frame that can be handed to the agent.
 pub const MAX_FRAME: usize = 16_376;
+/// The frames that can wait for the agent to read them, and how many of them one port may cause.
+pub const AGENT_QUEUE: (u32, u32) = (32_768, 12_288);
 /// The `skb->priority` that selects a port's paced queue.
 pub const PACED_PRIORITY: u32 = 0x5257_0001;
 
@@ -73,6 +75,8 @@ pub struct State {
     pub meter_cost: u64,
     /// How far ahead of the clock those costs may run.
     pub meter_credit: u64,
+    /// How often the agent has read all that it was handed.
+    pub drains: u64,
 }
 
 /// The kinds of miss policy.
@@ -156,6 +160,10 @@ pub struct PortState {
     pub dead_until: u64,
     /// The packets that its paced queue has taken.
     pub queued: u64,
+    /// The frames that it has handed the agent since [`State::drains`] had the value beside it.
+    pub handed: u32,
+    /// See [`PortState::handed`].
+    pub drains: u32,
 }
 
 /// A port, found by its interface index.

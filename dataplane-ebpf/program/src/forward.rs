@@ -2,7 +2,7 @@
 //! else goes up to tc with a note.
 
 use aya_ebpf::bindings::xdp_action::XDP_DROP;
-use ringway_abi::{Counter, Reason, Recipe};
+use ringway_abi::{AGENT_QUEUE, Counter, Reason, Recipe};
 
 use crate::frame::Frame;
 use crate::note::Note;
@@ -62,14 +62,18 @@ pub fn to_neighbour(frame: Frame, port: u16, now: u64) -> Option<u32> {
     Some(kernel::redirect(egress.ifindex))
 }
 
-/// Hands the agent a tagged frame. In the place of its EtherType, which the agent knows, goes the
-/// port that it came in by, or 0.
+/// Hands the agent a tagged frame, unless `cause`, a port, has used up its share of the agent's
+/// queue. In the place of its EtherType, which the agent knows, goes the fabric port that a
+/// neighbour sent it to, or 0.
 #[inline(always)]
-pub fn to_agent(frame: Frame, port: u16) -> Outcome {
-    let ifindex = maps::state()?.agent_ifindex;
-    if ifindex == 0 {
+pub fn to_agent(frame: Frame, cause: u16, port: u16) -> Outcome {
+    let (state, share) = (maps::state()?, maps::port_state(cause).ok_or(Counter::DroppedNoPort)?);
+    let (ifindex, drains) = (state.agent_ifindex, state.drains as u32);
+    let handed = if share.drains == drains { share.handed } else { 0 };
+    if ifindex == 0 || handed >= AGENT_QUEUE.1 {
         return Err(Counter::DroppedProxyFull);
     }
+    (share.handed, share.drains) = (handed + 1, drains);
     set_ether_type(frame, port).ok_or(Counter::DroppedInternal)?;
     Ok(kernel::redirect(ifindex))
 }

@@ -129,5 +129,5 @@ fn enter_proxy(frame: Frame, packet: &mut Packet, state: &State, now: u64) -> Ou
     if packet.origin != Origin::Proxy && !tag.has(HeldTag::READY) {
         maps::count(Counter::Proxied);
     }
-    to_neighbour(frame, state.neighbour, now).map_or_else(|| to_agent(frame, 0), Ok)
+    to_neighbour(frame, state.neighbour, now).map_or_else(|| to_agent(frame, tag.in_port, 0), Ok)
 }

@@ -182,7 +182,7 @@ pub fn add_line(flow: u64) -> Option<&'static mut Line> {
 #[inline(always)]
 pub fn port_state(port: u16) -> Option<&'static mut PortState> {
     // SAFETY: aligned words of a map. Two processors may both spend the same credit, which only
-    // admits a flow more.
+    // admits a packet more.
     PORTS.get_ptr_mut(port.into()).map(|state| unsafe { &mut *state })
 }
 

@@ -18,13 +18,14 @@ pub fn untag(frame: Frame, packet: &mut Packet) -> Result<Option<u32>, Counter> 
         return Ok(None);
     }
     let first = frame.bytes::<4>(14).ok_or(Counter::DroppedBadTag)?.be32(0);
+    let port = packet.in_port;
     let (bytes, eth_type) = match tag::kind(first) {
         ETHER_TYPE if first >> 8 == ESCAPE >> 8 => (LABEL_BYTES, MPLS),
         tag::VERSION => (2 * LABEL_BYTES, read_version(frame, packet, tag::value(first))?),
-        tag::MESSAGE => return Ok(Some(to_agent(frame, packet.in_port).unwrap_or(XDP_DROP))),
+        tag::MESSAGE => return Ok(Some(to_agent(frame, port, port).unwrap_or(XDP_DROP))),
         tag::TO_PROXY => {
             read_held(frame, packet)?;
-            return to_agent(frame, packet.in_port).map(Some);
+            return to_agent(frame, port, port).map(Some);
         }
         kind @ (tag::LOOP | tag::FROM_PROXY) => {
             let eth_type = read_held(frame, packet)?;

@@ -253,3 +253,16 @@ fn measuring_costs_leaves_no_trace() {
     assert!(rig.switch.tables.config().costs.as_ref().unwrap().insert.at(0) > Duration::ZERO);
     assert_eq!(ringway_flow::TableId::ALL.map(|table| rig.switch.tables.status(table)), before);
 }
+
+#[test]
+fn release_rules_and_policy_exclude_each_other() {
+    let mut rig = Rig::new(10);
+    rig.put(1, "table=reactive,held_at=1");
+    rig.put(2, "table=reactive");
+    rig.put(3, "table=1");
+    assert_eq!(rig.hosts(), [1, 2, 3]);
+    rig.put(4, "table=0");
+    assert_eq!(rig.hosts(), [2, 3, 4]);
+    let again = [Update::Put(rule(1, "table=reactive,held_at=1").into())];
+    assert_eq!(rig.write(&again, ContinueOnError), [(0, Code::FailedPrecondition)]);
+}

@@ -3,19 +3,17 @@
 //! Its queue takes memory only for the frames in it, so it can be far deeper than the ring of
 //! reports, and what is written to it runs through the program like a frame from any port.
 
+use std::mem::offset_of;
 use std::sync::Arc;
 
-use ringway_abi::MAX_FRAME;
 use ringway_abi::tag::MPLS;
+use ringway_abi::{AGENT_QUEUE, MAX_FRAME, State};
 use ringway_flow::Port;
 use ringway_netdev::Tap;
 
 use super::program::Program;
 use super::reader::Reader;
 use crate::{Error, TaggedSink};
-
-/// The frames that can wait for the agent to read them.
-const DEPTH: u32 = 16_384;
 
 pub(super) struct AgentPort {
     _reader: Reader,
@@ -24,11 +22,17 @@ pub(super) struct AgentPort {
 
 impl AgentPort {
     pub(super) fn open(program: &mut Program, sink: TaggedSink) -> Result<Self, Error> {
-        let tap = Arc::new(Tap::create("ringway%d", DEPTH)?);
+        let tap = Arc::new(Tap::create("ringway%d", AGENT_QUEUE.0)?);
         program.attach(tap.interface())?;
-        let mut buffer = vec![0; MAX_FRAME];
+        let state = program.share::<State>(("STATE", 1))?;
+        state.publish(0, offset_of!(State, agent_ifindex), tap.interface().index().0);
+        let (mut buffer, mut drains) = (vec![0; MAX_FRAME], 0u64);
         let reader = Reader::start("proxy-in", tap.clone(), move |tap| {
-            let Ok(length) = tap.receive(&mut buffer) else { return false };
+            let Ok(length) = tap.receive(&mut buffer) else {
+                drains += 1;
+                state.publish(0, offset_of!(State, drains), drains);
+                return false;
+            };
             let mut frame = buffer[..length].to_vec();
             if let Some(place) = frame.get_mut(12..14) {
                 let port = Port::new(u16::from_be_bytes([place[0], place[1]]).into()).ok();

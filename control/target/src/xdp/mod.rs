@@ -74,8 +74,6 @@ pub fn open(config: Config) -> Result<Box<dyn Target>, Error> {
     // A switch that has no proxy can do without.
     let agent_port = AgentPort::open(&mut program, config.tagged_sink.clone());
     let tap = agent_port.as_ref().ok().map(|port| port.tap.clone());
-    let tap_index = tap.as_ref().map_or(0, |tap| tap.interface().index().0);
-    arrays.state.publish(0, offset_of!(State, agent_ifindex), tap_index);
 
     Ok(Box::new(Xdp {
         tables: Tables::new(arrays.clone(), sizes, config.overlap),
