@@ -156,6 +156,55 @@ fn the_cache_policy_decides_each_probe_s_latency() {
 }
 
 #[test]
+fn every_policy_fills_three_layers_in_the_order_that_a_sort_gives() {
+    for seed in 0..40 {
+        let mut random = Random::new(seed);
+        let policy = [0, 1, 2, 3].map(|it| ((it * 3 + seed as usize) % 4, random.pick(&[1, -1])));
+        let words = policy.map(|(attribute, sign)| {
+            let name = ["insertion", "use", "traffic", "priority"][attribute];
+            format!("{}{name}", if sign > 0 { '+' } else { '-' })
+        });
+        let layers = [1, 2, 3].map(|ms| format!("[[layer]]\nsize = 4\nlatency_ms = {ms}\n"));
+        let mut rig =
+            Rig::new(parse(format!("cache_policy = {words:?}\n{}", layers.concat())).unwrap());
+        // Each entry's attributes, and its number.
+        let mut held: Vec<([i64; 4], u32)> = Vec::new();
+        for time in 0..250 {
+            if held.len() < 12 {
+                let priority = random.pick(&[1, 2, 3]);
+                held.push(([time, time, 0, priority as i64], rig.entries));
+                rig.burst([priority]);
+                continue;
+            }
+            held.sort_by_key(|(values, _)| policy.map(|(it, sign)| -sign * values[it]));
+            let rank = random.pick(&Vec::from_iter(0..12));
+            let (values, number) = &mut held[rank];
+            assert_eq!(rig.probe(*number as usize), (1 + rank / 4) as f64, "{words:?}");
+            (values[1], values[2]) = (time, values[2] + 1);
+            if time % 5 == 0 {
+                rig.write(Write::Remove(EntryId(held.remove(rank).1)));
+            }
+        }
+    }
+}
+
+#[test]
+fn noise_follows_its_seed_and_has_the_size_that_is_asked_for() {
+    let times = |noise: &str| {
+        let switch = "insert_ms = 2\nlayer = [{size = 9, latency_ms = 1}]";
+        let mut rig = Rig::new(parse(format!("{switch}\n[noise]\n{noise}")).unwrap());
+        let insert = rig.burst([1]);
+        (insert, (0..20_000).map(|_| rig.probe(0)).collect::<Vec<_>>())
+    };
+    let mean = |values: Vec<f64>| values.iter().sum::<f64>() / values.len() as f64;
+    let jittered = times("seed = 1\njitter = 0.1");
+    assert_eq!(jittered, times("seed = 1\njitter = 0.1"));
+    assert_ne!(jittered.0, times("seed = 2\njitter = 0.1").0);
+    assert_near(mean(jittered.1.iter().map(|ms| ms.ln().powi(2)).collect()).sqrt(), 0.1);
+    assert_near(mean(times("stall_chance = 0.25\nstall_ms = 4").1), 2.0);
+}
+
+#[test]
 fn a_miss_takes_the_control_path() {
     let (mut rig, mut fabric) = (Rig::shipped("tango-2"), Fabric::default());
     assert_eq!((rig.probe(1), rig.counted(Counter::DroppedNoRule)), (0.0, 1));
@@ -209,6 +258,7 @@ fn profiles_read_as_people_save_them_and_faults_name_their_line() {
         (format!("version = 2\nnovel = 1\n{clean}"), "p.toml:1: only version 1 is known"),
         (format!("\ninsert_ms = [[5, 2], [9, 1]]\n{clean}"), "p.toml:2: a cost is from 0"),
         (format!("delete_ms = 'quick'\n{clean}"), "p.toml:1: a cost is a number"),
+        (format!("noise.jitter = 5\n{clean}"), "p.toml:1: jitter and stall_chance are from 0"),
         (String::new(), "p.toml: a profile needs a [[layer]]"),
     ] {
         let found = parse(text).unwrap_err();

@@ -4,9 +4,13 @@
 //! as long as the cache layer that holds their entry. The same code runs in real time behind an
 //! agent and in virtual time in the simulator. It needs no privileges and no interfaces.
 
+mod cache;
 mod clock;
+mod index;
+mod noise;
 mod pipeline;
 mod profile;
+mod profile_file;
 mod tcam;
 mod wire;
 
@@ -18,6 +22,7 @@ use ringway_flow::fabric::Counter;
 use ringway_table::{Costs, RuleId, Write};
 
 pub use self::clock::Clock;
+use self::noise::Disturber;
 use self::pipeline::Pipeline;
 pub use self::profile::Profile;
 use self::tcam::Tcam;
@@ -29,7 +34,9 @@ pub fn open(config: Config, profile: Profile, clock: Clock) -> Result<Box<dyn Ta
     let capacity = profile.size().min(config.capacity);
     let pipeline = Pipeline {
         tcam: Tcam::new(profile.clone(), config.overlap, capacity),
+        noise: Disturber::new(profile.noise),
         ports: config.ports.into_keys().collect(),
+        fabric_ports: Default::default(),
         miss: Default::default(),
         counters: Default::default(),
     };
@@ -55,7 +62,7 @@ impl Model {
     /// Makes each write once `spend` has spent its cost.
     fn make(&self, writes: &[Write], mut spend: impl FnMut(Duration)) -> Result<(), WriteError> {
         for (applied, write) in writes.iter().enumerate() {
-            let cost = self.wire.pipeline.lock().tcam.cost(write);
+            let cost = self.wire.pipeline.lock().cost(write, applied == 0);
             spend(cost.map_err(|cause| WriteError { applied, cause })?);
             self.wire.pipeline.lock().tcam.apply(write);
         }
@@ -113,7 +120,9 @@ impl Target for Model {
     }
 
     fn set_fabric(&mut self, fabric: &Fabric) -> Result<(), Error> {
-        self.wire.pipeline.lock().miss = fabric.miss;
+        let mut pipeline = self.wire.pipeline.lock();
+        pipeline.miss = fabric.miss;
+        pipeline.fabric_ports = fabric.ports.iter().map(|it| it.port).collect();
         Ok(())
     }
 

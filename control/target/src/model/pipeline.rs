@@ -5,13 +5,18 @@ use std::time::Duration;
 
 use ringway_flow::fabric::{Counter, MissPolicy, PacketIn, REPORT_BYTES, Reason};
 use ringway_flow::{Edits, Fate, Field, Header, Piece, Port, TableId, VLAN_PRESENT};
+use ringway_table::Write;
 
+use super::noise::Disturber;
 use super::tcam::Tcam;
+use crate::Error;
 
 /// What packets meet.
 pub(super) struct Pipeline {
     pub(super) tcam: Tcam,
+    pub(super) noise: Disturber,
     pub(super) ports: BTreeSet<Port>,
+    pub(super) fabric_ports: BTreeSet<Port>,
     pub(super) miss: MissPolicy,
     pub(super) counters: BTreeMap<Counter, u64>,
 }
@@ -19,6 +24,13 @@ pub(super) struct Pipeline {
 impl Pipeline {
     pub(super) fn count(&mut self, counter: Counter) {
         *self.counters.entry(counter).or_default() += 1;
+    }
+
+    /// The time that a write takes on this occasion, if it can be made. Only the first of a batch
+    /// can stall.
+    pub(super) fn cost(&mut self, write: &Write, is_first: bool) -> Result<Duration, Error> {
+        let cost = self.tcam.cost(write)?;
+        Ok(if is_first { self.noise.disturb(cost) } else { self.noise.jitter(cost) })
     }
 
     /// Takes in a frame. Returns what the controller gets of it, and after how long.
@@ -30,7 +42,7 @@ impl Pipeline {
         let payload =
             frame[..if held { frame.len().min(REPORT_BYTES) } else { frame.len() }].into();
         let length = frame.len().try_into().unwrap_or(u16::MAX);
-        Some((latency, PacketIn { in_port, reason, length, payload }))
+        Some((self.noise.disturb(latency), PacketIn { in_port, reason, length, payload }))
     }
 
     fn walk(&mut self, in_port: Port, frame: &[u8]) -> Result<Option<(Duration, Reason)>, Counter> {
@@ -40,13 +52,17 @@ impl Pipeline {
         }
         let mut header = parsed.header;
         let has_ports = parsed.transport_offset.is_some() && parsed.piece == Some(Piece::Whole);
+        let takes_stamps = !self.fabric_ports.contains(&in_port);
         let mut first = [TableId::FIRST, TableId::REACTIVE].into_iter();
         let Some((mut actions, mut latency)) =
             first.find_map(|table| self.tcam.hit(table, &header, frame.len()))
         else {
             return self.miss().map(|reason| Some((self.tcam.profile.miss_latency, reason)));
         };
-        while let Fate::Goto(table) = actions.fate {
+        while let Some(table) = actions.fate.next_table() {
+            if let Some(version) = actions.fate.stamp().filter(|_| takes_stamps) {
+                header.set(Field::Version, version.get().into());
+            }
             edit(&mut header, &actions.edits, parsed.piece.is_some(), has_ports);
             let next = self.tcam.hit(table, &header, frame.len()).ok_or(Counter::DroppedNoRule)?;
             (actions, latency) = (next.0, latency.max(next.1));

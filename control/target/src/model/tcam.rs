@@ -7,6 +7,8 @@ use std::time::Duration;
 use ringway_flow::{Actions, Header, Priority, TableId, Usage};
 use ringway_table::{Displaces, Entry, EntryId, Layer, Overlap, RuleId, Write};
 
+use super::cache::{Cache, Rank};
+use super::index::Index;
 use super::profile::{Attribute, Profile};
 use crate::Error;
 
@@ -33,14 +35,17 @@ pub(super) struct Tcam {
     capacity: usize,
     slots: BTreeMap<EntryId, Slot>,
     slices: [[Slice; 2]; TableId::ALL.len()],
+    index: Index,
+    cache: Cache,
     usage: BTreeMap<RuleId, Usage>,
     events: u64,
 }
 
 impl Tcam {
     pub(super) fn new(profile: Profile, overlap: Overlap, capacity: usize) -> Self {
-        let (slots, slices, usage) = Default::default();
-        Self { profile, overlap, capacity, slots, slices, usage, events: 0 }
+        let (slots, slices, index, usage) = Default::default();
+        let cache = Cache::new(profile.layers.iter().map(|&(size, _)| size));
+        Self { profile, overlap, capacity, slots, slices, index, cache, usage, events: 0 }
     }
 
     pub(super) fn usage(&self, rule: RuleId) -> Usage {
@@ -95,41 +100,22 @@ impl Tcam {
         header: &Header,
         bytes: usize,
     ) -> Option<(Actions, Duration)> {
-        let fits = |key: &ringway_flow::RuleKey| key.table == table && key.matches.matches(header);
         let is_final =
             |slot: &Slot| self.overlap == Overlap::Partition && slot.layer == Layer::Shadow;
-        let hits = self.slots.iter().filter(|(_, slot)| fits(&slot.entry.key));
-        let (&id, slot) = hits.max_by_key(|(_, slot)| (is_final(slot), slot.entry.key.priority))?;
-        let latency = self.latency(slot);
+        let candidates = self.index.candidates(table, header).map(|id| (id, &self.slots[&id]));
+        let hits = candidates.filter(|(_, slot)| slot.entry.key.matches.matches(header));
+        let (id, slot) = hits.max_by_key(|&(id, it)| (is_final(it), it.entry.key.priority, id))?;
+        let rank = slot.rank(&self.profile);
+        let (_, latency) = self.profile.layers[self.cache.layer(&rank)];
 
         self.events += 1;
         let slot = self.slots.get_mut(&id)?;
         (slot.used, slot.packets) = (self.events, slot.packets + 1);
+        self.cache.remove(&rank);
+        self.cache.insert(slot.rank(&self.profile));
         let usage = self.usage.entry(slot.entry.rule).or_default();
         (usage.packets, usage.bytes) = (usage.packets + 1, usage.bytes + bytes as u64);
         Some((slot.entry.actions, latency))
-    }
-
-    /// Tango's model (section 5.1): the policy orders all entries, and they fill the layers in that
-    /// order. Shadow entries come first, and of two that tie, the older.
-    fn latency(&self, slot: &Slot) -> Duration {
-        let order = |other: &Slot| {
-            let by = |&(attribute, larger_first): &(Attribute, bool)| {
-                let order = other.value(attribute).cmp(&slot.value(attribute));
-                if larger_first { order.reverse() } else { order }
-            };
-            let shadow_first = (other.layer as u8).cmp(&(slot.layer as u8));
-            let policy = self.profile.policy.iter().map(by).fold(shadow_first, |a, b| a.then(b));
-            policy.then(other.inserted.cmp(&slot.inserted))
-        };
-        let mut ahead = self.slots.values().filter(|other| order(other).is_lt()).count();
-        let mut latency = Duration::ZERO;
-        for &(size, its_latency) in &self.profile.layers {
-            latency = its_latency;
-            let Some(beyond) = ahead.checked_sub(size) else { break };
-            ahead = beyond;
-        }
-        latency
     }
 
     fn insert_cost(&self, entry: &Entry, layer: Layer) -> Duration {
@@ -155,11 +141,15 @@ impl Tcam {
         let slice = &mut self.slices[slot.entry.key.table.index()][slot.layer as usize];
         slice.entries += 1;
         *slice.priorities.entry(slot.entry.key.priority).or_default() += 1;
+        self.index.insert(&slot.entry.key, id);
+        self.cache.insert(slot.rank(&self.profile));
         self.slots.insert(id, slot);
     }
 
     fn take(&mut self, id: EntryId) -> Option<Slot> {
         let slot = self.slots.remove(&id)?;
+        self.index.remove(&slot.entry.key, id);
+        self.cache.remove(&slot.rank(&self.profile));
         let slice = &mut self.slices[slot.entry.key.table.index()][slot.layer as usize];
         slice.entries -= 1;
         if let Some(count @ 2..) = slice.priorities.remove(&slot.entry.key.priority) {
@@ -170,6 +160,15 @@ impl Tcam {
 }
 
 impl Slot {
+    /// Shadow entries come first, then the policy decides, and of two that tie, the older leads.
+    fn rank(&self, profile: &Profile) -> Rank {
+        let mut rank = [self.layer as u64, 0, 0, 0, 0, self.inserted];
+        for (word, &(attribute, larger_first)) in rank[1..].iter_mut().zip(&profile.policy) {
+            *word = if larger_first { !self.value(attribute) } else { self.value(attribute) };
+        }
+        rank
+    }
+
     fn value(&self, attribute: Attribute) -> u64 {
         match attribute {
             Attribute::Insertion => self.inserted,

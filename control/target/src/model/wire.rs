@@ -60,6 +60,12 @@ impl Wire {
 }
 
 impl Outlet for Wire {
+    fn submit(&self, frame: &[u8]) -> Result<(), Error> {
+        let lowest = self.pipeline.lock().ports.first().copied();
+        let out_port = lowest.ok_or_else(|| Error::Failed("the switch has no ports".into()))?;
+        self.send(&PacketOut { out_port, payload: frame.into() })
+    }
+
     fn send(&self, packet: &PacketOut) -> Result<(), Error> {
         let (sent, mut pipeline) = (self.clock.now(), self.pipeline.lock());
         if !pipeline.ports.contains(&packet.out_port) {
