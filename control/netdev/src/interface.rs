@@ -39,6 +39,7 @@ pub(crate) struct Link {
     mtu: u32,
     tx_dropped: u64,
     tx_bytes: u64,
+    tx_packets: u64,
 }
 
 impl Interface {
@@ -92,6 +93,11 @@ impl Interface {
     /// How many bytes it has sent.
     pub fn tx_bytes(&self) -> Result<u64> {
         Ok(self.link()?.tx_bytes)
+    }
+
+    /// How many frames it has sent.
+    pub fn tx_packets(&self) -> Result<u64> {
+        Ok(self.link()?.tx_packets)
     }
 
     /// Whether it is up and has a carrier.
@@ -181,6 +187,7 @@ impl From<LinkMessage> for Link {
                 LinkAttribute::Mtu(mtu) => link.mtu = mtu,
                 LinkAttribute::Stats64(stats) => {
                     (link.tx_dropped, link.tx_bytes) = (stats.tx_dropped, stats.tx_bytes);
+                    link.tx_packets = stats.tx_packets;
                 }
                 LinkAttribute::OperState(state) => link.is_running = state == State::Up,
                 LinkAttribute::GroMaxSize(size) => link.gro_max_size = Some(size),

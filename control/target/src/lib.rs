@@ -15,7 +15,7 @@ pub mod xdp;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ringway_flow::{Port, Usage};
+use ringway_flow::{Port, TableId, Usage};
 use ringway_flow::fabric::{Counter, PacketOut};
 use ringway_table::{Costs, RuleId, Write};
 
@@ -65,6 +65,16 @@ pub trait Target: Send {
     /// What its writes cost, if it knows. Otherwise the agent measures that when it needs to.
     fn costs(&self) -> Option<Costs> {
         None
+    }
+
+    /// Says whether a table has a guarantee. Its writes must then cost what [`Target::costs`] says.
+    fn set_guaranteed(&mut self, _table: TableId, _guaranteed: bool) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Starts to forward, on a target that waits for its rules before it takes its ports over.
+    fn take_over(&mut self) -> Result<(), Error> {
+        Ok(())
     }
 
     /// The background work that each migrated rule needs when the switch is full, which timing a

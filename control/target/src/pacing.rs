@@ -72,6 +72,11 @@ impl Pacing {
         self.lost_by_removed_queues + self.lost.values().copied().map(u64::from).sum::<u64>()
     }
 
+    /// The packets that have found one port's queue full.
+    pub(crate) fn dropped_on(&self, port: Port) -> u64 {
+        self.queues.get(&port).map_or(0, |(queue, _)| drops(queue))
+    }
+
     /// The packets that have found a queue full.
     pub(crate) fn dropped(&self) -> u64 {
         let present: u64 = self.queues.values().map(|(queue, _)| drops(queue)).sum();

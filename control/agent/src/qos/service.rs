@@ -43,6 +43,8 @@ impl Service {
             }
             let wanted = wanted(&request, old)?;
             switch.measure()?;
+            switch.tables.quote(table, &wanted).map_err(impossible)?;
+            switch.set_guaranteed(table, true)?;
             let terms =
                 switch.tables.guarantee(table, wanted, Instant::now()).map_err(impossible)?;
             Ok(describe(table, &wanted, &terms))
@@ -66,7 +68,7 @@ impl Qos for Service {
         self.with(move |switch| {
             let ended = state(&switch.tables, table).guarantee.ok_or_else(no_guarantee)?;
             switch.tables.release(table, Instant::now());
-            Ok(ended)
+            switch.set_guaranteed(table, false).map(|()| ended)
         })
         .await
     }

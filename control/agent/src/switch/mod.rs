@@ -12,7 +12,7 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use ringway_flow::fabric::Counter;
-use ringway_flow::{Port, Rule};
+use ringway_flow::{Port, Rule, TableId};
 use ringway_p4runtime::{
     Atomicity, Code, DeviceInfo, Entry, FabricState, Key, RuleEntry, RuleFilter, RuleState, Update,
     UpdateError,
@@ -80,6 +80,10 @@ impl Switch {
             capacity: self.tables.config().capacity,
             dataplane_atomic: self.target.is_atomic(),
         }
+    }
+
+    pub(crate) fn set_guaranteed(&mut self, table: TableId, yes: bool) -> Result<(), UpdateError> {
+        self.target.set_guaranteed(table, yes).map_err(refusal)
     }
 
     pub(crate) fn counters(&mut self) -> Result<Vec<(Counter, u64)>, UpdateError> {
