@@ -1,6 +1,6 @@
 //! Single rules: what they read as, and why they are refused.
 
-use ringway_flow::{Actions, Field, Match, Rule, RuleKey, Usage, text};
+use ringway_flow::{Actions, Field, Match, Rule, RuleKey, TableId, Usage, Version, text};
 use ringway_testkit::random::Random;
 
 #[test]
@@ -9,6 +9,13 @@ fn what_is_printed_reads_back() {
     for mut rule in random.rules(5000, 12) {
         rule.idle_timeout = (random.below(3) as u16).try_into().ok();
         rule.hard_timeout = (random.below(3) as u16).try_into().ok();
+        if random.below(2) == 0 {
+            rule.key.matches.set(Field::Version, random.pick(&[0, 1, 255])).unwrap();
+            rule.actions.fate = rule.actions.fate.with_stamp(Version::new(random.pick(&[1, 255])));
+            if rule.key.table == TableId::REACTIVE {
+                rule.key.matches.set(Field::HeldAt, random.pick(&[1, u32::MAX.into()])).unwrap();
+            }
+        }
         let dumped = text::with_usage(&rule, Usage { packets: 3, bytes: u64::MAX }).to_string();
         assert_eq!(dumped.parse(), Ok(rule), "{dumped}");
         assert_eq!(rule.to_string().parse(), Ok(rule));
@@ -32,6 +39,16 @@ fn loose_spellings_and_extensions_have_one_printed_form() {
         ("ip,actions=set_field: 1.2.3.4 -> NW_DST, 1", "ip actions=mod_nw_dst:1.2.3.4,output:1"),
         ("actions=mod_ipv6_dst:::1,controller(max_len=128)", "actions=mod_ipv6_dst:::1,controller"),
         ("ip,actions=dec_ttl,mod_vlan_vid:1,mod_vlan_vid:2", "ip actions=mod_vlan_vid:2,dec_ttl"),
+        (
+            "Version=0,actions=set_version:9,dec_ttl,1",
+            "version=0 actions=dec_ttl,set_version:9,output:1",
+        ),
+        (
+            "actions=set_version:1,set_version:0xff,goto_table:1",
+            "actions=set_version:255,goto_table:1",
+        ),
+        ("version=255,actions=set_version:1,controller", "version=255 actions=controller"),
+        ("actions=1,set_version:1", "actions=output:1"),
     ] {
         let rule: Rule = written.parse().unwrap_or_else(|error| panic!("{written}: {error}"));
         let line = rule.to_string();
@@ -73,6 +90,10 @@ fn a_bad_match_is_refused_with_its_cause() {
         ("in_port=0", "is not a number from 1 to 65279"),
         ("in_port=LOCAL", "reserved ports are not supported"),
         ("table=4", "table 4 does not exist"),
+        ("version=256", "is not a number from 0 to 255"),
+        ("version=1/1", "cannot be masked"),
+        ("held_at=1", "held_at can only be matched in table=reactive"),
+        ("table=reactive,held_at=0", "names no entrance"),
         ("cookie=1/-1", "a mask is not supported"),
     ] {
         assert_refused(&format!("{matches},actions=drop"), cause);
@@ -93,6 +114,11 @@ fn actions_that_cannot_be_kept_are_refused_by_name() {
         ("in_port,1", "in_port together with another output"),
         ("goto_table:2,1", "goto_table must be the last action"),
         ("goto_table:1", "must name a later table"),
+        ("set_version:1,goto_table:1", "must name a later table"),
+        ("set_version:0,1", "is not a number from 1 to 255"),
+        ("set_version:256,1", "is not a number from 1 to 255"),
+        ("1,set_version:1,2", "set_version between two outputs"),
+        ("set_field:1->version", r#"setting "version" is not supported"#),
         ("drop,1", "drop must be the only action"),
         ("dec_ttl,drop", "drop must be the only action"),
         ("1,1", "port 1 only once"),

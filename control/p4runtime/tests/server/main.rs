@@ -3,11 +3,14 @@
 mod arbitration;
 mod batches;
 mod contract;
+mod first_release;
 mod memory;
 mod packets;
 mod peers;
 mod pipeline;
+mod proxy;
 mod reads;
 mod refusals;
 mod rig;
 mod round_trips;
+mod versions;

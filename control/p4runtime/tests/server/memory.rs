@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use ringway_flow::Usage;
-use ringway_flow::fabric::{Counter, MissPolicy, PacketOut};
+use ringway_flow::fabric::{Counter, MissPolicy, PacketOut, Proxy};
 use ringway_p4runtime::{
     Atomicity, Counters, Device, DeviceInfo, Entry, FabricState, Failure, Key, RuleFilter,
     RuleState, Update, UpdateError,
@@ -20,11 +20,13 @@ pub(crate) const PORTS: u16 = 4;
 pub(crate) struct Memory {
     info: DeviceInfo,
     state: Mutex<State>,
+    proxy: Mutex<Option<Proxy>>,
     /// Held by a test to keep a write under way.
     pub(crate) brake: tokio::sync::Mutex<()>,
     /// Each write that has begun.
     pub(crate) writes: watch::Sender<Vec<(Vec<Update>, Atomicity)>>,
     pub(crate) sent: watch::Sender<Vec<PacketOut>>,
+    pub(crate) submitted: watch::Sender<Vec<Vec<u8>>>,
 }
 
 #[derive(Clone, Default)]
@@ -38,6 +40,8 @@ impl Memory {
         Self {
             info: DeviceInfo { target: "memory".into(), capacity, dataplane_atomic },
             state: Mutex::default(),
+            proxy: Mutex::default(),
+            submitted: Default::default(),
             brake: Default::default(),
             writes: Default::default(),
             sent: Default::default(),
@@ -129,6 +133,26 @@ impl Device for Memory {
         }
         self.sent.send_modify(|sent| sent.push(packet));
         Ok(())
+    }
+
+    fn submit(&self, frame: Vec<u8>) -> Result<(), UpdateError> {
+        if frame.is_empty() {
+            return Err(UpdateError::invalid("the frame is empty"));
+        }
+        self.submitted.send_modify(|submitted| submitted.push(frame));
+        Ok(())
+    }
+
+    fn set_proxy(&self, proxy: Option<Proxy>) -> Result<(), UpdateError> {
+        if proxy.and_then(|it| it.neighbour).is_some_and(|port| port.get() > PORTS) {
+            return Err(UpdateError::invalid("there is no such port"));
+        }
+        *self.proxy.lock().unwrap() = proxy;
+        Ok(())
+    }
+
+    fn proxy(&self) -> Option<Proxy> {
+        *self.proxy.lock().unwrap()
     }
 
     fn clear(&self) -> Result<(), UpdateError> {

@@ -1,8 +1,8 @@
-//! Packets and idle notifications, and who is sent them.
+//! Packets, idle notifications and link reports, and who is sent them.
 
 use std::time::Duration;
 
-use ringway_flow::fabric::{PacketIn, PacketOut, Reason};
+use ringway_flow::fabric::{LinkReport, PacketIn, PacketOut, Reason};
 use ringway_p4runtime::Atomicity::RollbackOnError;
 use ringway_p4runtime::raw::to_bytes;
 use ringway_p4runtime::raw::v1::stream_error::Details;
@@ -10,7 +10,7 @@ use ringway_p4runtime::raw::v1::stream_message_request::Update as Message;
 use ringway_p4runtime::raw::v1::stream_message_response::Update as News;
 use ringway_p4runtime::raw::v1::{self, TableEntry};
 use ringway_p4runtime::{
-    Bid, Code, Device, Event, Role, RuleEntry, RuleFilter, Undelivered, Update,
+    Bid, Code, Device, Event, Role, RuleEntry, RuleFilter, Undelivered, Update, UpdateError,
 };
 use ringway_testkit::random::Random;
 use ringway_testkit::{port, rules};
@@ -145,4 +145,36 @@ async fn a_bad_packet_comes_back_with_an_error() {
         stream.bid(Some(1)).await.unwrap();
     }
     assert_eq!(*rig.device.sent.borrow(), []);
+}
+
+#[tokio::test]
+async fn link_reports_go_only_to_those_who_ask_and_even_in_a_flood() {
+    let rig = Rig::new().await;
+    let mut measured = LinkReport::new(port(0xfeff), true);
+    (measured.delay, measured.speed_kbps, measured.sent_kbps) = (Some(Duration::ZERO), Some(7), 8);
+    let links = Event::Links(vec![LinkReport::new(port(1), false), measured]);
+    let (_, mut third_party) = rig.primary().await;
+    assert_eq!(rig.server.publish(links.clone()), Err(Undelivered::NoController));
+
+    let role = Role::CONTROLLER.with_links();
+    let (_, mut events) = rig.client.acquire(role, Bid::Preempt).await.unwrap();
+    rig.server.publish(links.clone()).unwrap();
+    while rig.server.publish(packet(1)).is_ok() {}
+    rig.server.publish(Event::Links(Vec::new())).unwrap();
+    assert!(matches!(soon(third_party.next()).await.unwrap(), News::Packet(_)));
+    assert_eq!(soon(events.next()).await.unwrap(), links);
+    while soon(events.next()).await.unwrap() != Event::Links(Vec::new()) {}
+}
+
+#[tokio::test]
+async fn a_submitted_frame_is_looked_up_or_refused_to_its_sender() {
+    let rig = Rig::new().await;
+    let (writer, mut events) = rig.controller().await;
+    writer.submit(vec![1; 60]).await.unwrap();
+    // The refusal of a packet-out is no event.
+    writer.packet_out(PacketOut { out_port: port(PORTS + 1), payload: vec![2; 60] }).await.unwrap();
+    writer.submit(Vec::new()).await.unwrap();
+    let refusal = Event::Unsent(UpdateError::invalid("the frame is empty"));
+    assert_eq!(soon(events.next()).await.unwrap(), refusal);
+    assert_eq!(*rig.device.submitted.borrow(), [vec![1; 60]]);
 }
