@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ringway_flow::{Rule, TableId};
+use ringway_schedule::{SwitchCosts, Tuner};
 use ringway_table::{Config, Guarantee, Overlap, Route, Tables, Terms, Update};
 use ringway_target::Target;
 use ringway_target::model::{self, Clock, Profile};
@@ -16,13 +17,14 @@ use crate::{Error, Outcome, Run};
 pub(crate) type Model = (String, Profile);
 
 pub(crate) struct Switch {
-    tables: Tables,
-    target: Box<dyn Target>,
-    clock: Clock,
+    pub(crate) tables: Tables,
+    tuner: Option<Tuner>,
+    pub(crate) target: Box<dyn Target>,
+    pub(crate) clock: Clock,
 }
 
 impl Switch {
-    fn new(profile: &Profile) -> Result<Self, Error> {
+    pub(crate) fn new(profile: &Profile) -> Result<Self, Error> {
         // A TCAM's first hit is final.
         let (size, clock, overlap) = (profile.size(), Clock::simulated(), Overlap::Partition);
         let mut config = ringway_target::Config::new(Default::default(), size, Arc::new(drop));
@@ -30,25 +32,82 @@ impl Switch {
         let target = model::open(config, profile.clone(), clock.clone())?;
         let mut config = Config::new(size, target.shadow_capacity(), overlap);
         config.costs = target.costs();
-        Ok(Self { tables: Tables::new(config), target, clock })
+        Ok(Self { tables: Tables::new(config), tuner: None, target, clock })
+    }
+
+    /// A switch that has some rules in its main table, and perhaps a guarantee from now on.
+    pub(crate) fn holding(
+        (name, profile): &Model,
+        rules: &[Rule],
+        guarantee: Option<Guarantee>,
+    ) -> Result<Self, Error> {
+        let mut switch = Self::new(profile)?;
+        for rule in rules {
+            switch.update(Kind::Insert, rule, switch.clock.now())?;
+        }
+        if let Some(guarantee) = guarantee {
+            let granted = switch.tables.guarantee(TableId::FIRST, guarantee, switch.clock.now());
+            granted.map_err(|cause| Error::Guarantee(name.clone(), cause))?;
+        }
+        Ok(switch)
+    }
+
+    /// Gives the agent of an empty switch its scores.
+    pub(crate) fn tune(&mut self, costs: SwitchCosts) {
+        let mut config = self.tables.config().clone();
+        let room = config.costs.as_ref().and_then(|costs| costs.tcam).map_or(0, |tcam| tcam.size);
+        self.tuner = Tuner::new(costs, room);
+        config.capacity -= usize::from(self.tuner.is_some());
+        self.tables = Tables::new(config);
+    }
+
+    /// The distinct priorities in its first table, if it is tuned.
+    pub(crate) fn priorities(&self) -> Option<usize> {
+        self.tuner.as_ref().map(|tuner| tuner.priorities(TableId::FIRST))
     }
 
     /// Makes an update that the switch took up at `start`.
-    fn update(&mut self, kind: Kind, rule: &Rule, start: Instant) -> Result<Option<Route>, Error> {
-        let mut batch = self.tables.batch(start);
-        let done = batch.apply(match kind {
-            Kind::Insert => Update::Insert(rule),
-            Kind::Modify => Update::Modify(rule),
-            Kind::Delete => Update::Delete(&rule.key),
-        })?;
-        self.target.write(batch.writes()).map_err(|error| error.cause)?;
+    pub(crate) fn update(
+        &mut self,
+        kind: Kind,
+        rule: &Rule,
+        start: Instant,
+    ) -> Result<Option<Route>, Error> {
+        self.batch(&[(kind, rule)], start)
+    }
+
+    /// Makes a batch now, and says how long it took.
+    pub(crate) fn time(&mut self, updates: &[(Kind, &Rule)]) -> Result<Duration, Error> {
+        let start = self.clock.now();
+        self.batch(updates, start)?;
+        Ok(self.clock.now() - start)
+    }
+
+    /// Makes a batch, and says where its last update went.
+    fn batch(&mut self, updates: &[(Kind, &Rule)], start: Instant) -> Result<Option<Route>, Error> {
+        let (mut batch, mut route) = (self.tables.batch(start), None);
+        for &(kind, rule) in updates {
+            let update = match kind {
+                Kind::Insert => Update::Insert(rule),
+                Kind::Modify => Update::Modify(rule),
+                Kind::Delete => Update::Delete(&rule.key),
+            };
+            route = batch.apply(update)?.route;
+        }
+        let mut make =
+            |writes: &[_]| self.target.write(writes).map_err(|it| (it.applied, it.cause));
+        let made = match &mut self.tuner {
+            Some(tuner) => tuner.write(batch.writes(), make),
+            None => make(batch.writes()),
+        };
+        made.map_err(|(_, cause)| cause)?;
         batch.commit(self.clock.now());
         self.target.write(&self.tables.retire()).map_err(|error| error.cause)?;
-        Ok(done.route)
+        Ok(route)
     }
 
     /// Migrates as an agent does while it waits: a step that has begun by `arrival` is finished.
-    fn wait_for(&mut self, arrival: Instant) -> Result<(), Error> {
+    pub(crate) fn wait_for(&mut self, arrival: Instant) -> Result<(), Error> {
         let limit = arrival.max(self.clock.now());
         while let Some(due) = self.tables.next_migration()
             && let start = due.max(self.clock.now() + self.target.backlog())
@@ -73,19 +132,12 @@ pub(crate) fn quote((name, profile): &Model, guarantee: &Guarantee) -> Result<Te
 
 /// Plays `trace` with a guarantee, or into a single table.
 pub(crate) fn replay(
-    (name, profile): &Model,
+    model: &Model,
     trace: &Trace,
     guarantee: Option<Guarantee>,
 ) -> Result<Run, Error> {
-    let mut switch = Switch::new(profile)?;
-    for rule in &trace.initial {
-        switch.update(Kind::Insert, rule, switch.clock.now())?;
-    }
+    let mut switch = Switch::holding(model, &trace.initial, guarantee)?;
     let epoch = switch.clock.now();
-    if let Some(guarantee) = guarantee {
-        let granted = switch.tables.guarantee(TableId::FIRST, guarantee, epoch);
-        granted.map_err(|cause| Error::Guarantee(name.clone(), cause))?;
-    }
     let (mut times, mut queued, mut guaranteed_max) = (Vec::new(), Vec::new(), Duration::ZERO);
     for (offset, kind, rule) in &trace.updates {
         let arrival = epoch + *offset;
@@ -102,7 +154,7 @@ pub(crate) fn replay(
     let status = switch.tables.status(TableId::FIRST);
     let terms = status.guarantee.map(|(_, terms)| terms);
     Ok(Run {
-        switch: name.clone(),
+        switch: model.0.clone(),
         workload: trace.name.clone(),
         design: guarantee.map_or("single table".into(), |it| it.trigger.to_string()),
         inserts: times.len(),

@@ -1,8 +1,11 @@
 //! What an experiment reports.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::Serialize;
+
+use crate::Outcome;
 
 /// An experiment's results.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -18,8 +21,10 @@ pub struct Report {
     pub speedup: f64,
     /// The paper's figure, if it gives one.
     pub published: Option<f64>,
-    /// Each switch, workload and design.
+    /// Each switch, workload and design, where single inserts are timed.
     pub runs: Vec<Run>,
+    /// Each switch, workload and design, where a whole task is timed.
+    pub timings: Vec<Timing>,
     /// What a reader needs to judge the figures.
     pub notes: Vec<String>,
 }
@@ -61,6 +66,55 @@ pub struct Run {
     pub migrations: u64,
     /// Rules that it moved.
     pub migrated: u64,
+}
+
+/// How long one design took over a task. Of those that share a switch and a workload, the first is
+/// the baseline and the last is ours.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Timing {
+    /// The profile.
+    pub switch: String,
+    /// The task.
+    pub workload: String,
+    /// How it was done.
+    pub design: String,
+    /// The time.
+    pub time_ms: f64,
+    /// The baseline's time over this one.
+    pub speedup: f64,
+    /// The paper's speed-up for this design in this setting, if it gives one.
+    pub published: Option<f64>,
+    /// What else the experiment counts, by name.
+    pub figures: BTreeMap<&'static str, f64>,
+}
+
+impl Outcome {
+    /// Records the times of some designs, from the baseline to ours, for which the paper gives the
+    /// speed-up `published`. Returns the new records, to which figures can be added.
+    pub(crate) fn record(
+        &mut self,
+        (switch, workload): (&str, &str),
+        times: &[(&str, Duration)],
+        published: Option<f64>,
+    ) -> &mut [Timing] {
+        let first = self.timings.len();
+        self.timings.extend(times.iter().enumerate().map(|(place, &(design, time))| Timing {
+            switch: switch.into(),
+            workload: workload.into(),
+            design: design.into(),
+            time_ms: millis(time),
+            speedup: speedup(millis(times[0].1), millis(time)),
+            published: published.filter(|_| place + 1 == times.len()),
+            figures: BTreeMap::new(),
+        }));
+        &mut self.timings[first..]
+    }
+
+    /// Lets the setting that was recorded last count for the experiment's speed-up.
+    pub(crate) fn count_last(&mut self) {
+        self.speedups.extend(self.timings.last().map(|ours| ours.speedup));
+    }
 }
 
 pub(crate) fn millis(time: Duration) -> f64 {

@@ -58,7 +58,6 @@ pub struct Options {
     /// The share of a link's bandwidth that may be used, each way.
     pub utilisation: f64,
     /// How many paths a step of the search may try in making room, besides each path once.
-    /// The default suits planning ahead. With a hundredth of it, a small case takes milliseconds.
     pub effort: usize,
     /// How long HiGHS may look for the exact optimum, if the case is small.
     pub exact: Option<Duration>,
@@ -67,6 +66,14 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self { paths: 8, detour: None, utilisation: 1.0, effort: 400_000, exact: None }
+    }
+}
+
+impl Options {
+    /// For rerouting while packets are being lost. It takes milliseconds, keeps within two hops of
+    /// the shortest path, and leaves a link short of being overloaded in its turn.
+    pub fn live() -> Self {
+        Self { detour: Some(2), utilisation: 0.8, effort: 4000, ..Self::default() }
     }
 }
 

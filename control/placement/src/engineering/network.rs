@@ -42,7 +42,7 @@ pub struct Network<'a> {
     pub(super) topology: &'a Topology,
     pub(super) switches: Vec<Switch>,
     pub(super) forbidden: Vec<bool>,
-    pub(super) assumed_mbps: Option<f64>,
+    pub(super) bandwidths: Vec<Option<f64>>,
     pub(super) carried: FxHashMap<Endpoint, f64>,
 }
 
@@ -56,7 +56,7 @@ impl<'a> Network<'a> {
                 .map(|it| Switch { capacity: it.capacity, ..Switch::default() })
                 .collect(),
             forbidden: vec![false; topology.links().len()],
-            assumed_mbps: None,
+            bandwidths: topology.links().iter().map(|link| link.wire.mbps).collect(),
             carried: FxHashMap::default(),
         }
     }
@@ -66,9 +66,14 @@ impl<'a> Network<'a> {
         &mut self.switches[id.index()]
     }
 
-    /// Gives this bandwidth to the links between switches for which the topology has none.
+    /// Gives a link this many Mbit/s each way, whatever the topology says.
+    pub fn set_bandwidth(&mut self, link: LinkId, mbps: f64) {
+        self.bandwidths[link.index()] = Some(mbps);
+    }
+
+    /// Gives this bandwidth to the links between switches that have none.
     pub fn assume_mbps(&mut self, mbps: f64) {
-        self.assumed_mbps = Some(mbps);
+        self.bandwidths.iter_mut().for_each(|known| *known = known.or(Some(mbps)));
     }
 
     /// Keeps every path off a link, both ways.

@@ -48,12 +48,9 @@ impl<'a> Problem<'a> {
             mbps: mbps.unwrap_or(f64::INFINITY),
             carried: network.carried.get(&port).copied().filter(|_| leaves).unwrap_or(0.0),
         };
-        let links = topology.links().iter();
-        let mut lanes: Vec<_> = links
-            .flat_map(|it| {
-                [it.a, it.b].map(|end| lane(end, it.wire.mbps.or(network.assumed_mbps), true))
-            })
-            .collect();
+        let links = topology.links().iter().zip(&network.bandwidths);
+        let mut lanes: Vec<_> =
+            links.flat_map(|(it, &mbps)| [it.a, it.b].map(|end| lane(end, mbps, true))).collect();
         let mut hosts = FxHashMap::default();
         for host in topology.hosts() {
             hosts.insert(host.at, lanes.len());

@@ -1,0 +1,109 @@
+//! A loaded mesh, and the new paths that its flows need when a tunnel fails.
+
+use rand::seq::IteratorRandom;
+use rand_chacha::ChaCha8Rng;
+use ringway_flow::Priority;
+use ringway_schedule::SwitchCosts;
+
+use super::mesh::{Flow, Matrix, Mesh, Path, Workload, pairs, tunnels};
+use super::update::Update;
+
+pub(super) struct Loaded {
+    mesh: Mesh,
+    /// The path of each flow. Each has a rate of 1.
+    paths: Vec<Path>,
+}
+
+impl Loaded {
+    /// Routes a workload so that the fullest tunnel is as empty as bisection can make it.
+    pub(super) fn new(workload: &Workload, random: &mut ChaCha8Rng) -> Self {
+        let (mesh, flows) = (Mesh::new(workload, random), workload.flows(random));
+        let (mut low, mut high) = (0.0_f64, mesh.peak(&flows));
+        for _ in 0..8 {
+            let bound = low.midpoint(high);
+            *(if mesh.peak(&spread(&mesh, &flows, bound).0) <= bound {
+                &mut high
+            } else {
+                &mut low
+            }) = bound;
+        }
+        let (loads, mut paths) = spread(&mesh, &flows, high);
+        let mut direct = loads;
+        paths.iter().flat_map(|path| tunnels(path)).for_each(|(a, b)| direct[a][b] -= 1.0);
+        paths.extend(pairs().flat_map(|(a, b)| vec![vec![a, b]; direct[a][b] as usize]));
+        Self { mesh, paths }
+    }
+
+    /// Fails a random tunnel. `priority` gives that of each flow that must move.
+    pub(super) fn fail(
+        &self,
+        random: &mut ChaCha8Rng,
+        priority: fn(&mut ChaCha8Rng) -> Priority,
+    ) -> Failure<'_> {
+        let failed = pairs().choose(random).unwrap_or_default();
+        let (mut loads, mut flows) = (Matrix::default(), Vec::new());
+        for path in &self.paths {
+            if tunnels(path).any(|tunnel| tunnel == failed) {
+                let ends = (path[0], path[path.len() - 1]);
+                flows.push(Flow { ends, rate: 1.0, priority: priority(random) });
+            } else {
+                tunnels(path).for_each(|(a, b)| loads[a][b] += 1.0);
+            }
+        }
+        flows.sort_by_key(|flow| flow.ends);
+        let mut after = loads;
+        // To either way of routing, a tunnel that has failed is one that is endlessly full.
+        (loads[failed.0][failed.1], after[failed.0][failed.1]) = (f64::INFINITY, f64::INFINITY);
+        let balanced =
+            flows.iter().map(|it| self.mesh.balance(&mut after, it.ends, it.rate)).collect();
+        after[failed.0][failed.1] = 0.0;
+        Failure { mesh: &self.mesh, bound: self.mesh.peak(&after), loads, flows, balanced }
+    }
+}
+
+/// Fills each direct tunnel up to `bound`. Returns the loads, and the paths of the other flows.
+fn spread(mesh: &Mesh, flows: &Matrix, bound: f64) -> (Matrix, Vec<Path>) {
+    let mut loads = Matrix::default();
+    pairs()
+        .for_each(|(a, b)| loads[a][b] = flows[a][b].min((bound * mesh.capacities[a][b]).floor()));
+    let left: Vec<_> =
+        pairs().flat_map(|(a, b)| vec![(a, b); (flows[a][b] - loads[a][b]) as usize]).collect();
+    let paths = left.into_iter().map(|ends| mesh.balance(&mut loads, ends, 1.0)).collect();
+    (loads, paths)
+}
+
+pub(super) struct Failure<'a> {
+    mesh: &'a Mesh,
+    /// The traffic that stays where it is.
+    loads: Matrix,
+    flows: Vec<Flow>,
+    /// The baseline's paths, and how full they leave the fullest tunnel.
+    balanced: Vec<Path>,
+    bound: f64,
+}
+
+impl<'a> Failure<'a> {
+    /// The paper's base case, which looks at the links' loads alone.
+    pub(super) fn balanced(&self) -> Update<'a> {
+        self.update(self.balanced.clone())
+    }
+
+    /// Flow engineering, which may fill no tunnel more than the base case fills the fullest.
+    pub(super) fn engineered(&self, costs: SwitchCosts) -> Update<'a> {
+        let paths = self.mesh.engineer(&self.loads, &self.flows, self.bound, costs);
+        self.update(paths.unwrap_or_else(|| self.balanced.clone()))
+    }
+
+    /// Flows between the same nodes are alike, so each path is given a run of their addresses.
+    fn update(&self, mut paths: Vec<Path>) -> Update<'a> {
+        let ends = |path: &Path| (path[0], path[path.len() - 1]);
+        paths.sort_by(|a, b| ends(a).cmp(&ends(b)).then(a.cmp(b)));
+        let mut update = self.mesh.update();
+        let numbered =
+            paths.chunk_by(|a, b| ends(a) == ends(b)).flat_map(|run| run.iter().enumerate());
+        for ((number, path), flow) in numbered.zip(&self.flows) {
+            self.mesh.steer(&mut update, path, Some(number), flow.priority);
+        }
+        update
+    }
+}
