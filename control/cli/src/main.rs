@@ -1,6 +1,7 @@
 //! The `ringway` command. Each subcommand has a file, with its `Args` and a `run`.
 
 mod agent;
+mod apply;
 mod controller;
 mod flows;
 mod lab;
@@ -12,7 +13,9 @@ mod policy_folder;
 mod probe;
 mod process;
 mod qos;
+mod route;
 mod rule_file;
+mod scores;
 mod sim;
 mod status;
 mod switch;
@@ -48,7 +51,9 @@ enum Command {
     Probe(probe::Args),
     Loops(loops::Args),
     Plan(plan::Args),
+    Apply(apply::Args),
     Trace(trace::Args),
+    Route(route::Args),
     Sim(sim::Args),
     Agent(agent::Args),
     Controller(controller::Args),
@@ -64,7 +69,9 @@ fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Probe(args) => probe::run(args)?,
         Command::Loops(args) => loops::run(args)?,
         Command::Plan(args) => plan::run(args)?,
+        Command::Apply(args) => apply::run(args)?,
         Command::Trace(args) => trace::run(args)?,
+        Command::Route(args) => route::run(args)?,
         Command::Sim(args) => sim::run(args)?,
         Command::Agent(args) => agent::run(args)?,
         Command::Controller(args) => controller::run(args)?,

@@ -1,5 +1,6 @@
 //! `ringway plan`: the rounds in which a fabric would go from one policy to another.
 
+mod offload;
 mod options;
 mod plot;
 mod report;
@@ -34,6 +35,9 @@ pub(crate) struct Args {
     new: PathBuf,
     #[command(flatten)]
     options: PlanOptions,
+    /// The costs of writes that `ringway probe` has learnt [default: its own database]
+    #[arg(long, value_name = "FILE", requires = "offload")]
+    scores: Option<PathBuf>,
     #[command(flatten)]
     format: Format,
 }
@@ -44,19 +48,26 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let old = PolicyFolder::read(&args.old, &topology)?;
     let new = PolicyFolder::read(&args.new, &topology)?;
     let volumes = args.options.volumes()?;
-    let change = Change::new(&topology, &old.policy, &new.policy).map_err(|error| match error {
-        Error::Refused(findings) => {
-            anyhow!(findings.iter().map(|it| new.explain(it)).collect::<Vec<_>>().join("\n"))
-        }
-        other => other.into(),
-    })?;
+    let mut change =
+        Change::new(&topology, &old.policy, &new.policy).map_err(|error| match error {
+            Error::Refused(findings) => {
+                anyhow!(findings.iter().map(|it| new.explain(it)).collect::<Vec<_>>().join("\n"))
+            }
+            other => other.into(),
+        })?;
+    let warnings = change.warnings().iter().map(|warning| new.explain(warning)).collect();
+    let policies = [&old.policy, &new.policy];
+    let offloaded = args.options.offload.run(&topology, policies, args.scores.as_deref())?;
+    if let Some((policy, _)) = offloaded.as_ref().filter(|(policy, _)| *policy != new.policy) {
+        change = Change::new(&topology, &old.policy, policy)?;
+    }
     let traffic = volumes.map(|volumes| change.traffic_from_volumes(&volumes)).transpose()?;
     let capacities: Vec<_> = topology.switches().iter().map(|switch| switch.capacity).collect();
     let planned = ringway_rounds::plan(&topology, &change, traffic.as_ref(), &capacities, &request);
     let mut summary = planned?.summary;
-    summary.warnings = change.warnings().iter().map(|warning| new.explain(warning)).collect();
+    summary.warnings = warnings;
     args.options.draw(&summary)?;
-    let report = Report(&summary);
+    let report = Report { summary: &summary, offload: offloaded.as_ref().map(|(_, gain)| gain) };
     report.warn();
     args.format.print(&report)
 }

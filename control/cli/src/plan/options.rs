@@ -9,6 +9,7 @@ use ringway_flow::Match;
 use ringway_input::Source;
 use ringway_rounds::{Baseline, Objective, Request, Summary};
 
+use super::offload::OffloadOptions;
 use super::plot;
 use crate::output;
 
@@ -32,6 +33,8 @@ pub(crate) struct PlanOptions {
     /// Also plot overhead against rounds
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) offload: OffloadOptions,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use ringway_placement::offload::Gain;
 use ringway_rounds::{Baseline, Objective, Summary, SwitchSummary};
 use serde::Serialize;
 
@@ -11,12 +12,18 @@ use crate::output::{self, Table, count};
 const WARNINGS: usize = 20;
 
 #[derive(Serialize)]
-pub(crate) struct Report<'a>(pub(crate) &'a Summary);
+pub(crate) struct Report<'a> {
+    #[serde(flatten)]
+    pub(crate) summary: &'a Summary,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) offload: Option<&'a Gain>,
+}
 
 impl Report<'_> {
     /// Prints the check's warnings on standard error.
     pub(crate) fn warn(&self) {
-        let (shown, more) = self.0.warnings.split_at(self.0.warnings.len().min(WARNINGS));
+        let (shown, more) =
+            self.summary.warnings.split_at(self.summary.warnings.len().min(WARNINGS));
         shown.iter().for_each(|warning| output::note(format_args!("warning: {warning}")));
         if !more.is_empty() {
             let more = count(more.len(), "more warning", "more warnings");
@@ -27,7 +34,8 @@ impl Report<'_> {
     fn switches(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let is_touched =
             |it: &&SwitchSummary| it.added + it.removed + it.modified > 0 || it.peak > it.old;
-        let (touched, others): (Vec<_>, Vec<_>) = self.0.switches.iter().partition(is_touched);
+        let (touched, others): (Vec<_>, Vec<_>) =
+            self.summary.switches.iter().partition(is_touched);
         let mut table = Table::new(&[
             "SWITCH", "OLD", "NEW", "ADDED", "REMOVED", "MODIFIED", "PEAK", "CAP", "OVERHEAD",
         ]);
@@ -55,9 +63,9 @@ impl Report<'_> {
     }
 
     fn rounds(&self) -> Table {
-        let moved = if self.0.traffic_known { "TRAFFIC MOVED" } else { "SLICES MOVED" };
+        let moved = if self.summary.traffic_known { "TRAFFIC MOVED" } else { "SLICES MOVED" };
         let mut table = Table::new(&["ROUND", "SLICES", "WRITES", moved]);
-        for (number, round) in (1..).zip(&self.0.rounds) {
+        for (number, round) in (1..).zip(&self.summary.rounds) {
             // Rounded down, so that 100% means all.
             let moved = percent((round.traffic_moved * 1000.0 + 1e-9).floor() / 1000.0);
             table.row(&[&number, &round.slices, &round.writes, &moved]);
@@ -66,7 +74,7 @@ impl Report<'_> {
     }
 
     fn verdict(&self) -> String {
-        let summary = self.0;
+        let summary = self.summary;
         match (summary.baseline, summary.objective, summary.optimal) {
             (Some(Baseline::TwoPhase), ..) => "This is the two-phase baseline.".into(),
             (Some(_), ..) => "This is the baseline of random slices.".into(),
@@ -85,13 +93,16 @@ impl Report<'_> {
 
 impl fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Summary { overhead, lower_bound, baselines, .. } = self.0;
-        if self.0.rounds.is_empty() {
+        let Summary { overhead, lower_bound, baselines, .. } = self.summary;
+        if self.summary.rounds.is_empty() {
             return writeln!(f, "The policies are the same: there is nothing to do.");
+        }
+        if let Some(gain) = self.offload {
+            writeln!(f, "{gain}\n")?;
         }
         self.switches(f)?;
         writeln!(f, "\n{}", self.rounds())?;
-        let rounds = count(self.0.rounds.len(), "round", "rounds");
+        let rounds = count(self.summary.rounds.len(), "round", "rounds");
         let [overhead, bound] = [*overhead, *lower_bound].map(percent);
         writeln!(f, "{rounds}, overhead {overhead} (lower bound {bound}). {}", self.verdict())?;
         let [two_phase, one_round, random] =

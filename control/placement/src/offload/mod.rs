@@ -8,6 +8,7 @@
 mod compose;
 mod cover;
 mod partition;
+mod policy;
 mod priorities;
 mod rectangles;
 mod shed;
@@ -21,6 +22,7 @@ use ringway_schedule::{Kind, Occupancy, Operation, SwitchCosts};
 use ringway_topology::{SwitchId, Topology};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::policy::{Gain, offload_policy};
 use self::spread::Search;
 
 /// The cookie of every cover: a rule that sends packets to the switch that now decides on them.

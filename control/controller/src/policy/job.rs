@@ -1,0 +1,97 @@
+//! One request from start to end: wait for its turn, settle what has stopped, plan, and carry out.
+
+use std::sync::Arc;
+
+use tokio::sync::{Mutex, MutexGuard};
+use tokio::task::spawn_blocking;
+
+use super::error::Error;
+use super::execute::Executor;
+use super::fabric::Fabric;
+use super::journal::{Direction, Journal};
+use super::order::{self, Aim, Target};
+use super::prepare::prepare;
+use super::service::Listener;
+use super::waits::Waits;
+use super::{ApplyRequest, Done, News, Planned};
+use crate::Shared;
+
+/// What one update leaves to the next. Whoever holds it may write policy.
+#[derive(Default)]
+pub(super) struct Desk {
+    /// The update that is under way, or has stopped.
+    journal: Option<Journal>,
+    waits: Waits,
+}
+
+pub(super) async fn run(
+    shared: &Arc<Shared>,
+    desk: &Mutex<Desk>,
+    request: ApplyRequest,
+    listener: &Listener,
+) -> Result<Done, Error> {
+    let own = shared.clone();
+    let (aim, manner) = spawn_blocking(move || order::read(&own.topology, request)).await??;
+    let Desk { journal, waits } = &mut *take_turn(desk, listener).await?;
+    let fabric = Fabric { shared, manner: &manner, listener };
+    let mut executor = Executor::new(&fabric, waits);
+    if let Some(stopped) = journal {
+        if manner.dry_run {
+            return Err(Error::Unfinished);
+        }
+        let direction = match &aim {
+            Aim::Settle(direction) => *direction,
+            Aim::Reach(target) if target.policy == stopped.wanted => Direction::Forward,
+            Aim::Reach(_) => Direction::Back,
+        };
+        executor.resume(journal, direction).await?;
+    } else if matches!(aim, Aim::Settle(_)) {
+        return Err(Error::NothingUnfinished);
+    }
+    if let Aim::Reach(target) = aim {
+        let (new, planned) = unless_abandoned(listener, plan(&fabric, *target)).await??;
+        listener.tell(News::Planned(planned));
+        if !manner.dry_run {
+            *journal = Some(new);
+            executor.start(journal).await?;
+        }
+    }
+    Ok(executor.done())
+}
+
+async fn take_turn<'a>(
+    desk: &'a Mutex<Desk>,
+    listener: &Listener,
+) -> Result<MutexGuard<'a, Desk>, Error> {
+    if let Ok(desk) = desk.try_lock() {
+        return Ok(desk);
+    }
+    listener.note("waiting for another update to end".into());
+    unless_abandoned(listener, desk.lock()).await
+}
+
+async fn plan(fabric: &Fabric<'_>, mut target: Target) -> Result<(Journal, Planned), Error> {
+    let readings = fabric.read(target.volumes.is_empty()).await.map_err(Error::Unread)?;
+    let wanted = target.policy.clone();
+    for &id in &fabric.manner.without {
+        target.policy.set(id, []);
+    }
+    let (shared, listener) = (fabric.shared.clone(), fabric.listener.clone());
+    spawn_blocking(move || {
+        let (plan, planned) = prepare(&shared, &readings, &target, &listener)?;
+        Ok((Journal::new(readings.policy, wanted, plan), planned))
+    })
+    .await?
+}
+
+/// Until the first write, a client that leaves takes its request with it.
+async fn unless_abandoned<T>(
+    listener: &Listener,
+    work: impl Future<Output = T>,
+) -> Result<T, Error> {
+    tokio::select! {
+        biased;
+        () = listener.gone() => Err(Error::Abandoned),
+        result = work => Ok(result),
+    }
+}
