@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use ringway_flow::{Header, Rule};
+use ringway_flow::{Field, Header, Match, Rule};
 use ringway_topology::{Endpoint, SwitchId};
 
 /// Why a change cannot be planned.
@@ -56,7 +56,7 @@ pub enum Kind {
     Ambiguous,
 }
 
-/// A packet as it enters the fabric.
+/// A packet as it enters the fabric. It prints as `ringway trace` reads it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Packet {
@@ -64,6 +64,21 @@ pub struct Packet {
     pub at: Endpoint,
     /// Its fields, `in_port` among them.
     pub header: Header,
+    /// Whether it must be a fragment or have a damaged IP header, whose fields read 0 even after
+    /// a rule has set them.
+    pub unparsed: bool,
+}
+
+impl fmt::Display for Packet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut matches = Match::default();
+        for &field in Field::ALL.iter().filter(|&&field| self.header.has(field)) {
+            if self.header.get(field) != 0 {
+                matches.set(field, self.header.get(field)).map_err(|_| fmt::Error)?;
+            }
+        }
+        matches.fmt(f)
+    }
 }
 
 impl fmt::Display for Finding {

@@ -50,7 +50,9 @@ impl Policy {
         &rules[start..rules.partition_point(|rule| rule.key.table <= table)]
     }
 
-    pub(crate) fn all(&self) -> impl Iterator<Item = &Rule> {
-        self.0.iter().flatten()
+    /// A switch's rules without the controller's reactive ones.
+    pub(crate) fn own(&self, switch: SwitchId) -> &[Rule] {
+        let rules = self.rules(switch);
+        &rules[..rules.partition_point(|rule| rule.key.table < TableId::REACTIVE)]
     }
 }

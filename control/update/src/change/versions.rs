@@ -1,0 +1,158 @@
+//! Decides what a unit with a cycle needs: which rules stamp, which get copies, and in what order
+//! its writes are then made.
+
+use std::collections::BTreeMap;
+
+use ringway_flow::{Rule, RuleKey};
+use ringway_topology::SwitchId;
+use rustc_hash::FxHashMap;
+
+use super::graph::{Graph, Method, Unit, components};
+use super::survey::{Parting, Reason, Survey};
+use crate::Write;
+use crate::reach::{Difference, End, Flight, Network, Side, Sight};
+
+/// A rule that is the first for some packet of a unit, under either policy.
+type Stampers = BTreeMap<(SwitchId, RuleKey), Rule>;
+
+pub(super) struct Versioned {
+    pub(super) stampers: Stampers,
+    /// For each write of the unit, whether stamped packets get copies of its rules.
+    pub(super) copied: Vec<bool>,
+    /// For each write of the unit, how many others must be made one after the other before it.
+    pub(super) depths: Vec<usize>,
+    /// Whether a packet of the unit can be held at a later switch than its first.
+    pub(super) waits: bool,
+    /// Whether any packet of its stampers can, and so keep a version for the hold time.
+    pub(super) stamped_waits: bool,
+}
+
+pub(super) fn prepare(
+    graph: &mut Graph,
+    network: &mut Network,
+    survey: &Survey,
+    difference: &Difference,
+) {
+    let mut partings = vec![Vec::new(); graph.units.len()];
+    for parting in &survey.partings {
+        let units = network.turns(parting.verdict).iter().map(|&write| graph.unit_of[write]);
+        let mut units: Vec<_> =
+            units.filter(|&unit| !graph.units[unit].cycles.is_empty()).collect();
+        units.sort_unstable();
+        units.dedup();
+        units.into_iter().for_each(|unit| partings[unit].push(parting));
+    }
+    let mut preparer = Preparer { network, survey, difference, waiting: FxHashMap::default() };
+    for (unit, partings) in graph.units.iter_mut().zip(partings) {
+        if !unit.cycles.is_empty() {
+            preparer.prepare(unit, &partings);
+        }
+    }
+}
+
+struct Preparer<'p, 'a> {
+    network: &'p mut Network<'a>,
+    survey: &'p Survey,
+    difference: &'p Difference,
+    waiting: FxHashMap<(SwitchId, RuleKey), bool>,
+}
+
+impl Preparer<'_, '_> {
+    fn prepare(&mut self, unit: &mut Unit, partings: &[&Parting]) {
+        let (mut stampers, mut simple) = (Stampers::new(), true);
+        for parting in partings {
+            let start = Flight::entering(parting.switch, parting.set);
+            let rules =
+                [Side::Old, Side::New].map(|side| self.network.rules(&start, side)).concat();
+            simple &= self.loses_stamp_in_time(parting, &rules);
+            stampers.extend(rules.into_iter().map(|rule| ((parting.switch, rule.key), *rule)));
+        }
+        let table = edges(unit, &[Reason::Table]);
+        let unstamped = depths(unit.writes.len(), edges(unit, &[Reason::Table, Reason::Entrance]));
+        let unstamped = unstamped.filter(|_| simple);
+        let both = unstamped.is_none();
+        unit.method = if both { Method::TwoVersions } else { Method::OneVersion };
+        let depths =
+            unstamped.or_else(|| depths(unit.writes.len(), table.clone())).unwrap_or_default();
+        let in_transit = unit.writes.iter().map(|&write| self.survey.in_transit[write]);
+        let copied =
+            spread(in_transit.map(|[old, new]| old || both && new).collect(), &table, both);
+        let waits = partings.iter().any(|parting| parting.waits);
+        let stamped_waits =
+            waits || stampers.keys().any(|&(switch, key)| self.can_wait(switch, key));
+        unit.versioned =
+            Some(Box::new(Versioned { stampers, copied, depths, waits, stamped_waits }));
+    }
+
+    /// With one version, a packet is new once its first rule has no stamp. That must happen at
+    /// the write that turns its first lookup, or else at the very end, when rules that do not
+    /// change lose theirs.
+    fn loses_stamp_in_time(&self, parting: &Parting, first_rules: &[&Rule]) -> bool {
+        if !parting.is_first {
+            return first_rules
+                .iter()
+                .all(|rule| self.difference.find(parting.switch, &rule.key).is_none());
+        }
+        let choices =
+            [Side::Old, Side::New].map(|side| self.network.choices(parting.verdict, side));
+        match *self.network.turns(parting.verdict) {
+            [turn] if matches!(self.difference.writes[turn].1, Write::Delete(_)) => {
+                choices == [1, 0]
+            }
+            [_] => matches!(choices, [0 | 1, 1]),
+            _ => false,
+        }
+    }
+
+    /// Whether an entering packet that matches `key` can miss at a later switch.
+    fn can_wait(&mut self, switch: SwitchId, key: RuleKey) -> bool {
+        let network = &mut *self.network;
+        *self.waiting.entry((switch, key)).or_insert_with(|| {
+            let set = network.space.matching(&key.matches);
+            let start = network.entering(switch, set);
+            let mut sights =
+                [Side::Old, Side::New].into_iter().flat_map(|side| network.walk(start, side));
+            sights
+                .any(|(flight, sight)| flight.can_wait() && matches!(sight, Sight::End(End::Miss)))
+        })
+    }
+}
+
+/// A unit's own demands of some kinds, between positions in its list of writes.
+fn edges(unit: &Unit, reasons: &[Reason]) -> Vec<(usize, usize)> {
+    let position = |write| unit.writes.partition_point(|&other| other < write);
+    let demands = unit.cycles.iter().filter(|(.., reason)| reasons.contains(reason));
+    demands.map(|&(first, second, _)| (position(first), position(second))).collect()
+}
+
+/// The longest path to each node, unless there is a cycle. The edges are sorted by their start.
+fn depths(nodes: usize, edges: Vec<(usize, usize)>) -> Option<Vec<usize>> {
+    let order = components(nodes, edges.iter().copied());
+    if order.len() < nodes || edges.iter().any(|(a, b)| a == b) {
+        return None;
+    }
+    let mut depths = vec![0; nodes];
+    for node in order.into_iter().flatten() {
+        let own = &edges[edges.partition_point(|edge| edge.0 < node)..];
+        for &(_, next) in own.iter().take_while(|edge| edge.0 == node) {
+            depths[next] = depths[next].max(depths[node] + 1);
+        }
+    }
+    Some(depths)
+}
+
+/// A stamped packet sees the copied rules at one moment and the others at another. For that to
+/// be a table that the writes could have left, the copied writes must include all that follow
+/// one of them, and with two versions also all that come before.
+fn spread(mut marked: Vec<bool>, edges: &[(usize, usize)], both_ways: bool) -> Vec<bool> {
+    let mut next = vec![Vec::new(); marked.len()];
+    for &(first, second) in edges {
+        next[first].push(second);
+        next[second].extend(both_ways.then_some(first));
+    }
+    let mut open: Vec<_> = (0..marked.len()).filter(|&node| marked[node]).collect();
+    while let Some(node) = open.pop() {
+        open.extend(next[node].iter().filter(|&&next| !std::mem::replace(&mut marked[next], true)));
+    }
+    marked
+}

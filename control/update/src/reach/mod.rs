@@ -1,0 +1,19 @@
+//! Follows sets of packets through a fabric, under two policies at once.
+//!
+//! A set always describes packets as they entered. What rules have done to them since is kept
+//! beside it, as a [`Form`]. So any member of a set is an example that a host can send, and sets
+//! from different places and policies can be compared directly.
+
+mod form;
+mod network;
+mod overlap;
+mod table;
+mod tags;
+mod walk;
+mod winners;
+
+pub(crate) use form::{Form, assignments};
+pub(crate) use network::{Network, Ports};
+pub(crate) use table::{Difference, WriteId};
+pub(crate) use walk::{End, Flight, Side, Sight};
+pub(crate) use winners::Winners;

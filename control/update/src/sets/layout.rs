@@ -1,0 +1,264 @@
+//! Which byte of a packet each level of a diagram tests.
+
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use ringway_flow::{Field, Header, Match, PortRange, VLAN_PRESENT, ether_type};
+
+use super::diagram::{Node, Space};
+
+/// How many VLAN tags an entering packet may have.
+pub(crate) const LAYERS: u8 = 3;
+
+/// Room for the bytes of every [`Var`].
+const LEVELS: usize = 128;
+
+/// Something that is true of a packet as it enters the fabric.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Var {
+    /// A field. The VLAN id and the EtherType are those of layer 0.
+    Field(Field),
+    /// The id of the tag at this depth, with its present bit.
+    Id(u8),
+    /// The EtherType behind the tag at this depth.
+    Type(u8),
+    /// The outer tag's own EtherType, which no rule can match: 0 for 802.1Q.
+    Service,
+    /// A [`Shape`].
+    Shape,
+}
+
+/// Why the fields of a packet may be 0 and stay so, whatever a rule sets them to.
+#[derive(Clone, Copy)]
+pub(crate) enum Shape {
+    Whole,
+    /// If its ports are 0, it is a fragment.
+    Fragment,
+    /// If its IP fields are 0, its IP header is damaged.
+    Damaged,
+}
+
+/// The fields that tell most rules apart come first, so that a lookup ends early and sets share
+/// their lower parts. Those not named follow in the order of their table.
+const LEADING: [Field; 8] = {
+    use Field::*;
+    [Ipv4Dst, Ipv4Src, Ipv6Dst, Ipv6Src, EthDst, IpProto, TpDst, TpSrc]
+};
+
+struct Layout {
+    /// The first level of each field, by its number. The fields with layers have all of theirs.
+    starts: Vec<u8>,
+    /// The fields, from the deepest level up.
+    upwards: Vec<Field>,
+    end: u8,
+}
+
+static LAYOUT: LazyLock<Layout> = LazyLock::new(|| {
+    let mut order = Field::ALL.to_vec();
+    order.sort_by_key(|field| match field {
+        Field::EthType => 0,
+        Field::InPort => usize::MAX,
+        _ => 1 + LEADING.iter().position(|leading| leading == field).unwrap_or(LEADING.len()),
+    });
+    let (mut starts, mut end) = (vec![0; order.len()], 0);
+    for &field in &order {
+        starts[field as usize] = end;
+        let layered = matches!(field, Field::EthType | Field::VlanVid);
+        end += field.width().div_ceil(8) as u8 * if layered { LAYERS } else { 1 };
+    }
+    order.reverse();
+    Layout { starts, upwards: order, end }
+});
+
+impl Var {
+    /// Its levels, the most significant byte first.
+    fn levels(self) -> Range<usize> {
+        let start = |field: Field| LAYOUT.starts[field as usize];
+        let (start, bytes) = match self {
+            Self::Field(field) => (start(field), field.width().div_ceil(8) as usize),
+            Self::Id(layer) => (start(Field::VlanVid) + 2 * layer, 2),
+            Self::Type(layer) => (start(Field::EthType) + 2 * layer, 2),
+            Self::Service => (LAYOUT.end, 1),
+            Self::Shape => (LAYOUT.end + 1, 1),
+        };
+        start.into()..usize::from(start) + bytes
+    }
+
+    /// Its levels from the deepest up, each with the byte that `value` has there.
+    fn bytes(self, value: u128) -> impl Iterator<Item = (usize, u8)> {
+        self.levels().rev().zip(value.to_le_bytes())
+    }
+}
+
+/// One packet.
+#[derive(Clone)]
+pub(crate) struct Point([u8; LEVELS]);
+
+impl Point {
+    /// The packet with these fields. Any further tags have id 0, and nothing known behind them.
+    pub(crate) fn new(header: &Header) -> Self {
+        let mut point = Self([0; LEVELS]);
+        let mut set = |var: Var, value| var.bytes(value).for_each(|(at, byte)| point.0[at] = byte);
+        for &field in Field::ALL.iter().filter(|&&field| header.has(field)) {
+            set(Var::Field(field), header.get(field));
+        }
+        for layer in 1..LAYERS {
+            set(Var::Id(layer), VLAN_PRESENT.into());
+            set(Var::Type(layer), ether_type::NONE.into());
+        }
+        point
+    }
+
+    pub(crate) fn get(&self, var: Var) -> u128 {
+        self.0[var.levels()].iter().fold(0, |value, &byte| value << 8 | u128::from(byte))
+    }
+
+    /// The fields that a table sees.
+    pub(crate) fn header(&self, view: &View) -> Header {
+        let seen = Self(view.0.map(|source| match source {
+            Source::Level(level) => self.0[usize::from(level)],
+            Source::Byte(byte) => byte,
+        }));
+        let mut header = Header::default();
+        for &field in Field::ALL {
+            if header.has(field) {
+                header.set(field, seen.get(Var::Field(field)));
+            }
+        }
+        header
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Source {
+    Level(u8),
+    Byte(u8),
+}
+
+/// What a table sees of a packet: for each level, a byte of the packet as it entered or a byte
+/// that a rule has written since. Levels keep their order.
+pub(crate) struct View(pub(super) [Source; LEVELS]);
+
+impl View {
+    /// The packet as it entered.
+    pub(crate) const PLAIN: Self = {
+        let (mut sources, mut level) = ([Source::Byte(0); LEVELS], 0);
+        while level < LEVELS {
+            sources[level] = Source::Level(level as u8);
+            level += 1;
+        }
+        Self(sources)
+    };
+
+    pub(crate) fn fix(&mut self, field: Field, value: u128) {
+        Var::Field(field).bytes(value).for_each(|(level, byte)| self.0[level] = Source::Byte(byte));
+    }
+
+    /// Shows a deeper layer of a field in its place.
+    pub(crate) fn show(&mut self, field: Field, layer: Var) {
+        for (level, source) in Var::Field(field).levels().zip(layer.levels()) {
+            self.0[level] = Source::Level(source as u8);
+        }
+    }
+}
+
+impl Space {
+    /// The packets of `matches`, labelled as `inside`, heeding only the fields that are `kept`.
+    pub(crate) fn cube(
+        &mut self,
+        matches: &Match,
+        inside: Node,
+        kept: impl Fn(Field) -> bool,
+    ) -> Node {
+        let mut node = inside;
+        for &field in LAYOUT.upwards.iter().filter(|&&field| kept(field)) {
+            if let Some((value, mask)) = matches.get(field) {
+                node = self.masked(Var::Field(field), value, mask, node);
+            } else if let Some(range) = matches.range(field) {
+                node = self.ranged(Var::Field(field), range, node);
+            }
+        }
+        node
+    }
+
+    /// A key that sorts matches much as the levels do.
+    pub(crate) fn rank(matches: &Match) -> [u128; 4] {
+        std::array::from_fn(|index| matches.value().get(LEADING[index]))
+    }
+
+    pub(crate) fn matching(&mut self, matches: &Match) -> Node {
+        self.cube(matches, Node::ALL, |_| true)
+    }
+
+    pub(crate) fn equal(&mut self, var: Var, value: impl Into<u128>) -> Node {
+        self.masked(var, value.into(), u128::MAX, Node::ALL)
+    }
+
+    /// The packets whose two-byte `var` is from `low` to `high`.
+    pub(crate) fn between(&mut self, var: Var, low: u16, high: u16) -> Node {
+        self.ranged(var, PortRange { low, high }, Node::ALL)
+    }
+
+    pub(crate) fn only(&mut self, point: &Point) -> Node {
+        let bytes = point.0.into_iter().enumerate().rev();
+        bytes.fold(Node::ALL, |node, (level, byte)| self.span(level, byte, byte, node))
+    }
+
+    /// The packet of a set, which must not be empty, whose bytes are the lowest.
+    pub(crate) fn lowest(&self, mut set: Node) -> Point {
+        let mut point = Point([0; LEVELS]);
+        while set.label().is_none() {
+            let (level, mut cursor) = (usize::from(self.level(set)), self.cursor(set, true));
+            let mut edge = self.seek(&mut cursor, 0);
+            if { edge.to }.is_empty() {
+                point.0[level] = edge.last + 1;
+                edge = self.seek(&mut cursor, edge.last + 1);
+            }
+            set = edge.to;
+        }
+        point
+    }
+
+    fn masked(&mut self, var: Var, value: u128, mask: u128, mut node: Node) -> Node {
+        for ((level, value), mask) in var.bytes(value).zip(mask.to_le_bytes()) {
+            node = if mask.leading_ones() == mask.count_ones() {
+                self.span(level, value, value | !mask, node)
+            } else {
+                let start = self.start();
+                for byte in 0..=u8::MAX {
+                    self.push(start, byte, if byte & mask == value { node } else { Node::EMPTY });
+                }
+                self.finish(start, level as u8)
+            };
+        }
+        node
+    }
+
+    fn ranged(&mut self, var: Var, range: PortRange, inside: Node) -> Node {
+        let level = var.levels().start;
+        let ([first, low], [last, high]) = (range.low.to_be_bytes(), range.high.to_be_bytes());
+        let bottom = self.span(level + 1, low, if first == last { high } else { u8::MAX }, inside);
+        let mut parts = vec![self.span(level, first, first, bottom)];
+        if first < last {
+            let top = self.span(level + 1, 0, high, inside);
+            parts.push(self.span(level, last, last, top));
+        }
+        if last - first > 1 {
+            parts.push(self.span(level, first + 1, last - 1, inside));
+        }
+        self.union(&parts)
+    }
+
+    /// `inside` for the bytes from `low` to `high` of a level above it.
+    fn span(&mut self, level: usize, low: u8, high: u8, inside: Node) -> Node {
+        let start = self.start();
+        if low > 0 {
+            self.push(start, low - 1, Node::EMPTY);
+        }
+        self.push(start, high, inside);
+        if high < u8::MAX {
+            self.push(start, u8::MAX, Node::EMPTY);
+        }
+        self.finish(start, level as u8)
+    }
+}

@@ -1,0 +1,1 @@
+//! The set algebra against brute force.
