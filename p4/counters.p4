@@ -20,8 +20,18 @@ const bit<32> DROPPED_TOO_BIG = 16;
 const bit<32> DROPPED_TRANSMIT = 17;
 const bit<32> DROPPED_NO_CONTROLLER = 18;
 const bit<32> DROPPED_INTERNAL = 19;
+const bit<32> PROXIED = 20;
+const bit<32> RELEASED_EARLY = 21;
+const bit<32> HELD_FOR_ORDER = 22;
+const bit<32> TURNED_BACK = 23;
+const bit<32> DROPPED_PROXY_FULL = 24;
+const bit<32> DROPPED_LINK_CUT = 25;
+const bit<32> DROPPED_FLOW_RATE = 26;
 
-counter(20, CounterType.packets) events;
+counter(27, CounterType.packets) events;
+
+// The frames that each port has been given to send.
+counter(256, CounterType.packets) sent;
 
 // Ends ingress. `admit` has marked the packet to be dropped.
 action discard(bit<32> why) {
@@ -44,12 +54,16 @@ control CountUsage(in metadata_t meta, in standard_metadata_t std) {
         usage.count(cells + AS_RECEIVED);
         if (meta.length != std.packet_length) {
             bit<32> counted = std.packet_length;
-            if (meta.tag_bytes == LOOP_TAG_BYTES) {
+            if (meta.tag_bytes == HELD_TAG_BYTES) {
                 usage.count(cells + LESS_A_LOOP_TAG);
-                counted = counted - LOOP_TAG_BYTES;
+                counted = counted - HELD_TAG_BYTES;
             }
-            // Before this rule, at most one VLAN tag or label has gone, or three tags have come.
-            if (meta.length < counted) { usage.count(cells + LESS_FOUR_BYTES); }
+            // What else can have gone is the agent's header, a version tag and a VLAN tag.
+            if (meta.length + 4 <= counted) { usage.count(cells + LESS_FOUR_BYTES); }
+            if (meta.length + 8 <= counted) { usage.count(cells + LESS_FOUR_BYTES); }
+            if (meta.length + 12 <= counted) { usage.count(cells + LESS_FOUR_BYTES); }
+            if (meta.length + 16 <= counted) { usage.count(cells + LESS_FOUR_BYTES); }
+            // Three VLAN tags can have come.
             if (meta.length >= counted + 4) { usage.count(cells + PLUS_FOUR_BYTES); }
             if (meta.length >= counted + 8) { usage.count(cells + PLUS_FOUR_BYTES); }
             if (meta.length >= counted + 12) { usage.count(cells + PLUS_FOUR_BYTES); }

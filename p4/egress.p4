@@ -2,14 +2,24 @@
 
 const bit<32> REPORT_BYTES = 128;
 
+// Ends a tag with the label that keeps the frame's own type.
+action close_tag(inout headers_t hdr, in metadata_t meta) {
+    hdr.new_bottom = {LABEL(OWN_TYPE, hdr.ethernet.next, meta.flags) | BOTTOM_OF_STACK};
+    hdr.ethernet.next = TYPE_MPLS;
+}
+
 control ToAgent(inout headers_t hdr, in metadata_t meta) {
     apply {
-        hdr.new_tag.setInvalid();
         hdr.packet_in = {meta.in_port, meta.reason, (bit<16>)meta.length};
-        if (meta.reason == REASON_HELD) {
-            truncate(PACKET_IN_BYTES + REPORT_BYTES);
+        if (meta.reason >= REASON_PROXY) {
+            close_tag(hdr, meta);
         } else {
-            events.count(PUNTED);
+            hdr.new_tag.setInvalid();
+            if (meta.reason == REASON_HELD) {
+                truncate(PACKET_IN_BYTES + REPORT_BYTES);
+            } else if (meta.reason != REASON_TAGGED) {
+                events.count(PUNTED);
+            }
         }
     }
 }
@@ -29,32 +39,36 @@ control ToLink(inout headers_t hdr, in metadata_t meta, inout standard_metadata_
         size = 256;
     }
 
-    action withhold(bit<32> why) {
-        events.count(why);
+    action withhold() {
         mark_to_drop(std);
         exit;
     }
 
-    apply {
-        if (meta.skips_in_port && (bit<16>)std.egress_port == meta.in_port) {
-            mark_to_drop(std);
-            exit;
-        }
-        if (ports.apply().miss) { withhold(DROPPED_NO_PORT); }
-        if (meta.is_looping && !tags) { withhold(DROPPED_LOOP_BROKEN); }
+    #define WITHHOLD(why) if (!meta.is_message && !IS_ECHO(meta)) { events.count(why); } withhold()
 
-        // A packet that is only passing on its loop still has the tag that it came with.
+    apply {
+        if (meta.skips_in_port && (bit<16>)std.egress_port == meta.in_port) { withhold(); }
+        if (ports.apply().miss) { WITHHOLD(DROPPED_NO_PORT); }
+        if (meta.is_tagged && !tags) { WITHHOLD(DROPPED_LOOP_BROKEN); }
+
         bit<32> length = meta.length;
-        if (hdr.new_tag.isValid() || tags && !meta.is_looping && hdr.ethernet.next == TYPE_MPLS) {
-            hdr.new_bottom = {LABEL(LABEL_TYPE, hdr.ethernet.next)};
-            hdr.ethernet.next = TYPE_MPLS;
-            length = length + (hdr.new_tag.isValid() ? LOOP_TAG_BYTES : LABEL_BYTES);
+        if (hdr.new_tag.isValid()) {
+            length = length + HELD_TAG_BYTES;
+            close_tag(hdr, meta);
+        } else if (tags && meta.version != 0) {
+            length = length + VERSION_TAG_BYTES;
+            hdr.new_version = {LABEL(VERSION, meta.version, 0)};
+            close_tag(hdr, meta);
+        } else if (tags && !meta.is_tagged && hdr.ethernet.next == TYPE_MPLS) {
+            length = length + LABEL_BYTES;
+            close_tag(hdr, meta);
         }
         if (length > room) {
-            // An interface that is down has no room at all.
-            if (room == 0) { withhold(DROPPED_TRANSMIT); }
-            withhold(DROPPED_TOO_BIG);
+            // A link that is down has no room at all.
+            if (room == 0) { WITHHOLD(DROPPED_TRANSMIT); }
+            WITHHOLD(DROPPED_TOO_BIG);
         }
+        sent.count((bit<32>)std.egress_port);
     }
 }
 

@@ -24,21 +24,37 @@ const bit<8> PROTO_SCTP = 132;
 const bit<32> ETHERNET_BYTES = 14;
 const bit<32> VLAN_BYTES = 4;
 const bit<32> LABEL_BYTES = 4;
-const bit<32> LOOP_TAG_BYTES = 20;
+const bit<32> VERSION_TAG_BYTES = 8;
+const bit<32> HELD_TAG_BYTES = 20;
 const bit<32> PACKET_IN_BYTES = 5;
-const bit<32> PACKET_OUT_BYTES = 2;
+const bit<32> PACKET_OUT_BYTES = 4;
 
-// Labels with the value 0. The first one's TTL is filled in.
-const bit<32> LABEL_LOOP = 0x10000000;
-const bit<32> LABEL_STATION = 0x200000ff;
-const bit<32> LABEL_IN_PORT = 0x300000ff;
-const bit<32> LABEL_ENTERED = 0x400000ff;
-const bit<32> LABEL_TYPE = 0x500001ff;
+// The kinds of label.
+const bit<4> LOOP = 1;
+const bit<4> STATION = 2;
+const bit<4> FIRST_PORT = 3;
+const bit<4> ENTERED = 4;
+const bit<4> OWN_TYPE = 5;
+const bit<4> VERSION = 6;
+const bit<4> TO_PROXY = 7;
+const bit<4> FROM_PROXY = 8;
+const bit<4> MESSAGE = 9;
 
-#define LABEL(kind, value) ((kind) | (bit<32>)(value) << 12)
+// A label has a kind, a value, and a number that is taken from its TTL of 255.
+#define LABEL(kind, value, number) ((kind) ++ (bit<16>)(value) ++ 4w0 ++ ~(bit<8>)(number))
+#define KIND(label) ((label)[31:28])
 #define VALUE(label) ((label)[27:12])
-#define IS_KIND(label, kind) ((label) >> 28 == (kind) >> 28)
-#define HOPS_LEFT(tag) ((tag).loop[7:0])
+#define NUMBER(label) (~(label)[7:0])
+#define HOPS_LEFT(tag) tag.way[7:0]
+const bit<32> BOTTOM_OF_STACK = 0x100;
+
+// The flags of a held tag.
+const bit<8> TURNED = 1;
+const bit<8> IN_TURN = 2;
+const bit<8> ORDERED = 8;
+const bit<8> ECHO = 16;
+
+#define IS_ECHO(meta) (meta.flags & ECHO != 0)
 
 #define MAX_EXTENSIONS 8
 
@@ -51,7 +67,8 @@ header packet_in_t {
 
 @controller_header("packet_out")
 header packet_out_t {
-    bit<16> out_port;
+    bit<16> port;
+    bit<16> order;
 }
 
 header ethernet_t {
@@ -60,16 +77,15 @@ header ethernet_t {
     bit<16> next;
 }
 
-// Labels 1 to 4 of a loop tag.
-header loop_tag_t {
-    bit<32> loop;
+// The first four labels of a held tag.
+header held_tag_t {
+    bit<32> way;
     bit<32> station;
     bit<32> in_port;
     bit<32> entered;
 }
 
-// Label 5, which ends a loop tag or stands alone.
-header bottom_t {
+header label_t {
     bit<32> label;
 }
 
@@ -141,14 +157,16 @@ struct headers_t {
     packet_out_t packet_out;
     packet_in_t packet_in;
     ethernet_t ethernet;
-    // Tags that this switch adds.
-    loop_tag_t new_tag;
-    bottom_t new_bottom;
+    // Tags that this switch adds, or has read and will pass on.
+    held_tag_t new_tag;
+    label_t new_version;
+    label_t new_bottom;
     // The frame's own VLAN tag, and one from each of four rules.
     vlan_t[5] vlan;
     // What looks like a tag. From an edge port it is payload, so it follows any pushed VLAN tag.
-    loop_tag_t tag;
-    bottom_t bottom;
+    held_tag_t tag;
+    label_t version;
+    label_t bottom;
     snap_t snap;
     arp_t arp;
     ipv4_t ipv4;

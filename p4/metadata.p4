@@ -37,6 +37,17 @@ const bit<16> DEC_TTL = 1 << 11;
 const bit<8> REASON_HELD = 1;
 const bit<8> REASON_MISS = 2;
 const bit<8> REASON_ACTION = 3;
+// These are for the agent itself, and keep their tags.
+const bit<8> REASON_TAGGED = 4;         // from a neighbour
+const bit<8> REASON_PROXY = 5;          // from this switch
+const bit<8> REASON_PROXY_AND_HELD = 6; // the same, and its flow is due a report
+
+// What the agent wants done with a packet.
+const bit<16> SEND = 0;
+const bit<16> SEND_TAGGED = 1;
+const bit<16> TAKE_TAGGED = 2; // as if from a neighbour
+const bit<16> LOOK_UP = 3;     // as if from an edge port
+const bit<16> BARRIER = 4;
 
 const bit<13> VLAN_PRESENT = 0x1000;
 
@@ -69,8 +80,8 @@ struct edits_t {
 }
 
 struct metadata_t {
-    // Where the packet came in. For one that is back from a loop, where it first did.
-    @field_list(KEPT) bit<16> in_port;
+    // Where the packet came in just now.
+    @field_list(KEPT) bit<16> arrival;
     // When it came in, in microseconds.
     @field_list(KEPT) bit<48> now;
     // How often `admit` has found no room for it.
@@ -78,7 +89,17 @@ struct metadata_t {
     // What `untag` has taken off, and what that held.
     @field_list(KEPT) bit<32> tag_bytes;
     @field_list(KEPT) bit<16> own_type;
-    @field_list(KEPT) bit<16> entered_ms;
+    @field_list(KEPT) bit<8> version;
+    @field_list(KEPT) bit<8> flags;
+    // For a packet that passes by on its loop: its entrance, if it may be released, and its way on.
+    @field_list(KEPT) bit<32> held_at;
+    @field_list(KEPT) bit<16> next_port;
+    @field_list(KEPT) bool is_next_down;
+
+    // The port that rules see. For a packet that has been held, the one that it first came in on.
+    bit<16> in_port;
+    // Whether that is a fabric port, so that its tags are believed and stamps are ignored.
+    bool is_from_fabric;
 
     // The frame's length as edited so far, without tags.
     bit<32> length;
@@ -96,6 +117,7 @@ struct metadata_t {
     bit<8> fate;
     bit<16> target;
     bit<8> copies;
+    bit<8> stamp;
     edits_t edits;
 
     // Edits that are not yet in the headers. The addresses are in `fields`.
@@ -106,5 +128,8 @@ struct metadata_t {
     // For egress.
     bit<8> reason;
     bool skips_in_port;
-    bool is_looping;
+    // It has its tags already, and may leave only by a fabric port.
+    bool is_tagged;
+    // It is from this agent to its neighbour, and is never counted.
+    bool is_message;
 }

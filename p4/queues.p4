@@ -55,12 +55,16 @@ control Admit(in headers_t hdr, inout metadata_t meta, inout standard_metadata_t
         }
 
         if (hdr.packet_out.isValid()) {
-            if (hdr.packet_out.out_port == CPU_PORT) {
+            if (hdr.packet_out.order == BARRIER) {
                 barriers.count(0);
                 exit;
             }
-            if (meta.is_malformed) { discard(DROPPED_MALFORMED); }
-            send(std.egress_spec, hdr.packet_out.out_port);
+            if (hdr.packet_out.order <= SEND_TAGGED) {
+                if (meta.is_malformed) { discard(DROPPED_MALFORMED); }
+                meta.is_tagged = hdr.packet_out.order == SEND_TAGGED;
+                meta.is_message = meta.is_tagged && !hdr.tag.isValid();
+                send(std.egress_spec, hdr.packet_out.port);
+            }
         }
     }
 }

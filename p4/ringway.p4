@@ -35,10 +35,11 @@ control ingress(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         untag.apply(hdr, meta, std);
         if (meta.is_malformed) { discard(DROPPED_MALFORMED); }
 
-        table0.apply(hdr, meta);
+        // A packet that passes by on its loop meets only the release rules.
+        if (meta.held_at == 0) { table0.apply(hdr, meta); }
         if (meta.fate == NO_RULE) { reactive.apply(hdr, meta); }
         if (meta.fate == NO_RULE) { miss.apply(hdr, meta, std); }
-        if (meta.tag_bytes == LOOP_TAG_BYTES) { events.count(RELEASED); }
+        if (hdr.new_tag.isValid()) { Release.apply(hdr, meta); }
         edit.apply(hdr, meta, std);
 
         if (meta.fate == GOTO) {

@@ -21,22 +21,26 @@
     hdr.ethernet.src: ternary @name("eth_src");             \
     meta.fields.vlan_vid: ternary @name("vlan_vid");        \
     meta.fields.ip_dscp: ternary @name("ip_dscp");          \
-    meta.fields.tcp_flags: ternary @name("tcp_flags");
+    meta.fields.tcp_flags: ternary @name("tcp_flags");      \
+    meta.version: ternary @name("version");                 \
+    meta.held_at: ternary @name("held_at");
 
 #define RULE_ACTIONS                                                                            \
-    action hit(bit<32> rule, bit<32> floor, bit<8> fate, bit<16> target, bit<8> copies) {       \
+    action hit(bit<32> rule, bit<32> floor, bit<8> fate, bit<16> target, bit<8> copies,         \
+               bit<8> stamp) {                                                                  \
         meta.rule = rule;                                                                       \
         meta.floor = floor;                                                                     \
         meta.fate = fate;                                                                       \
         meta.target = target;                                                                   \
         meta.copies = copies;                                                                   \
+        meta.stamp = stamp;                                                                     \
         meta.edits.which = 0;                                                                   \
     }                                                                                           \
     action hit_and_edit(bit<32> rule, bit<32> floor, bit<8> fate, bit<16> target, bit<8> copies,\
-                        bit<16> which, bit<16> vlan_type, bit<12> vlan_vid,                     \
+                        bit<8> stamp, bit<16> which, bit<16> vlan_type, bit<12> vlan_vid,       \
                         bit<48> eth_src, bit<48> eth_dst, bit<32> ipv4_src, bit<32> ipv4_dst,   \
                         bit<128> ipv6_src, bit<128> ipv6_dst, bit<16> tp_src, bit<16> tp_dst) { \
-        hit(rule, floor, fate, target, copies);                                                 \
+        hit(rule, floor, fate, target, copies, stamp);                                          \
         meta.edits = {which, vlan_type, vlan_vid, eth_src, eth_dst, ipv4_src, ipv4_dst,         \
                       ipv6_src, ipv6_dst, tp_src, tp_dst};                                      \
     }
@@ -61,6 +65,7 @@ control Classify(in headers_t hdr, inout metadata_t meta) {
 }
 
 // BMv2 scans a wildcard table from end to end, so the controller's flows have a hash table.
+// The agent makes every rule here but a release rule match a held_at of 0.
 control ClassifyReactive(in headers_t hdr, inout metadata_t meta) {
     RULE_ACTIONS
     RULE_TABLE(shadow)
@@ -80,7 +85,7 @@ control ClassifyReactive(in headers_t hdr, inout metadata_t meta) {
     }
 
     apply {
-        flows.apply();
+        if (meta.held_at == 0) { flows.apply(); }
         shadow.apply();
         main.apply();
     }

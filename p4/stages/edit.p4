@@ -65,6 +65,7 @@ control Edit(inout headers_t hdr, inout metadata_t meta, in standard_metadata_t 
     apply {
         if (meta.fate == NO_RULE) { discard(DROPPED_NO_RULE); }
         CountUsage.apply(meta, std);
+        if (meta.stamp != 0 && !meta.is_from_fabric) { meta.version = meta.stamp; }
         if (meta.edits.which != 0) {
             EditEthernet.apply(hdr, meta);
             if (meta.has_ip && meta.edits.which >= SET_IPV4_SRC) { EditIp.apply(hdr, meta); }

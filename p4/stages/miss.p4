@@ -42,41 +42,99 @@ control FirstOfFlow(in headers_t hdr, in metadata_t meta, in bit<48> quiet_us, o
     }
 }
 
-control Miss(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
+// Where a packet can wait, as the agent has set it.
+struct waiting_t {
+    bit<8> policy;
+    bit<16> hold_ms;
+    // CPU_PORT, a neighbour's port, or NOWHERE.
+    bit<16> proxy;
+    // NOWHERE while the link is down.
+    bit<16> first_link;
+    bit<32> loop_label;
+    bit<16> station;
+}
+
+// Tags a packet, and sends it to the loop or the proxy, with any report. It always exits.
+control Hold(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t std,
+             in waiting_t waiting, in bit<16> entered_ms, in bool is_first) {
     meter(1, MeterType.packets) entrance;
 
-    bit<8> kind = POLICY_DROP;
-    bit<16> hold = 0;
-    bit<16> first_link = NOWHERE;
-    bit<32> loop_label = 0;
-    bit<32> station_label = 0;
+    apply {
+        bool is_back = hdr.new_tag.isValid();
+        bool was_proxied = is_back && KIND(hdr.new_tag.way) == FROM_PROXY;
 
-    action without_loop(bit<8> policy, bit<16> hold_ms) {
-        kind = policy;
-        hold = hold_ms;
+        // Why the loop cannot take it, or else LOOPED.
+        bit<32> outcome = LOOPED;
+        if (waiting.policy == POLICY_REPORT) {
+            outcome = DROPPED_NO_RULE;
+        } else if (waiting.first_link == NOWHERE
+                   || waiting.proxy != NOWHERE && (was_proxied || meta.flags & TURNED != 0)) {
+            outcome = DROPPED_LOOP_BROKEN;
+        } else if (!is_back) {
+            bit<32> colour;
+            entrance.execute_meter(0, colour);
+            if (colour == V1MODEL_METER_COLOR_RED) { outcome = DROPPED_LOOP_METER; }
+        }
+
+        meta.reason = REASON_HELD;
+        if (outcome != LOOPED && waiting.proxy == NOWHERE) {
+            events.count(outcome);
+            if (is_first) { send(std.egress_spec, CPU_PORT); }
+            exit;
+        }
+
+        hdr.new_tag = {waiting.loop_label, LABEL(STATION, waiting.station, meta.version),
+                       LABEL(FIRST_PORT, meta.in_port, 0), LABEL(ENTERED, entered_ms, 0)};
+        meta.flags = IN_TURN;
+        meta.is_tagged = true;
+        bit<16> port = waiting.first_link;
+        if (outcome == LOOPED) {
+            if (!is_back) { events.count(LOOPED); }
+        } else {
+            if (!was_proxied) { events.count(PROXIED); }
+            hdr.new_tag.way = LABEL(TO_PROXY, 0, 0);
+            hdr.new_tag.station = LABEL(STATION, 0, meta.version);
+            port = waiting.proxy;
+        }
+
+        if (port == CPU_PORT) {
+            // One message does for both, and the agent cuts the report from it.
+            meta.reason = is_first ? REASON_PROXY_AND_HELD : REASON_PROXY;
+        } else if (is_first) {
+            // The multicast group that has a port's number holds that port and the CPU port.
+            replicate(std.mcast_grp, port, 2);
+        }
+        send(std.egress_spec, port);
     }
+}
 
-    action with_loop(bit<16> hold_ms, bit<16> out_port, bit<16> loop_id, bit<16> station,
-                     bit<8> ttl) {
-        without_loop(POLICY_LOOP, hold_ms);
-        first_link = out_port;
-        loop_label = LABEL(LABEL_LOOP, loop_id) | (bit<32>)ttl;
-        station_label = LABEL(LABEL_STATION, station);
+control Miss(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
+    Hold() hold;
+    waiting_t waiting;
+
+    action wait(bit<8> policy, bit<16> hold_ms, bit<16> proxy, bit<16> first_link, bit<16> loop_id,
+                bit<16> station, bit<8> ttl) {
+        waiting = {policy, hold_ms, proxy, first_link, LABEL(LOOP, loop_id, ~ttl), station};
     }
 
     table policy {
-        actions = { without_loop; with_loop; }
-        default_action = without_loop(POLICY_DROP, 0);
+        actions = { wait; }
+        default_action = wait(POLICY_DROP, 0, NOWHERE, NOWHERE, 0, 0, 0);
     }
 
     apply {
+        if (meta.held_at != 0) { PassOn.apply(hdr, meta, std); }
+
         policy.apply();
         bit<16> now_ms = ((bit<80>)meta.now * MILLISECONDS_PER_MICROSECOND)[47:32];
-        bool is_back = meta.tag_bytes == LOOP_TAG_BYTES;
-        if (is_back && now_ms - meta.entered_ms >= hold) { discard(DROPPED_HOLD_EXPIRED); }
-        if (kind == POLICY_DROP) { discard(DROPPED_NO_RULE); }
+        bit<16> entered_ms = now_ms;
+        if (hdr.new_tag.isValid()) {
+            entered_ms = VALUE(hdr.new_tag.entered);
+            if (now_ms - entered_ms >= waiting.hold_ms) { discard(DROPPED_HOLD_EXPIRED); }
+        }
+        if (waiting.policy == POLICY_DROP) { discard(DROPPED_NO_RULE); }
 
-        if (kind == POLICY_CONTROLLER
+        if (waiting.policy == POLICY_CONTROLLER
             || meta.fields.eth_type == TYPE_ARP && meta.fields.nw_proto == ARP_REQUEST
             || meta.fields.eth_type == TYPE_IPV6 && meta.fields.nw_proto == PROTO_ICMPV6
                && meta.fields.tp_src == NEIGHBOUR_SOLICITATION)
@@ -86,26 +144,7 @@ control Miss(inout headers_t hdr, inout metadata_t meta, inout standard_metadata
         }
 
         bool is_first;
-        FirstOfFlow.apply(hdr, meta, (bit<48>)hold * (1000 / 2), is_first);
-        meta.reason = REASON_HELD;
-
-        bit<32> colour = V1MODEL_METER_COLOR_GREEN;
-        if (kind == POLICY_LOOP && !is_back) { entrance.execute_meter(0, colour); }
-        if (kind == POLICY_REPORT || colour == V1MODEL_METER_COLOR_RED) {
-            events.count(kind == POLICY_REPORT ? DROPPED_NO_RULE : DROPPED_LOOP_METER);
-            if (is_first) { send(std.egress_spec, CPU_PORT); }
-            exit;
-        }
-
-        if (!is_back) {
-            events.count(LOOPED);
-            meta.entered_ms = now_ms;
-        }
-        meta.is_looping = true;
-        hdr.new_tag = {loop_label, station_label, LABEL(LABEL_IN_PORT, meta.in_port),
-                       LABEL(LABEL_ENTERED, meta.entered_ms)};
-        // The multicast group that has a port's number holds that port and the CPU port.
-        if (is_first) { replicate(std.mcast_grp, first_link, 2); }
-        send(std.egress_spec, first_link);
+        FirstOfFlow.apply(hdr, meta, (bit<48>)waiting.hold_ms * (1000 / 2), is_first);
+        hold.apply(hdr, meta, std, waiting, entered_ms, is_first);
     }
 }

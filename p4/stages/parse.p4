@@ -20,24 +20,26 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
     }
 
     state arrival {
-        // The agent may open an interface again, 256 higher, for a second capture buffer.
-        meta.in_port = (bit<16>)std.ingress_port[7:0];
+        // The agent may open an interface again, at multiples of 256 higher, to capture from it.
+        meta.arrival = (bit<16>)std.ingress_port[7:0];
         meta.now = std.ingress_global_timestamp;
         transition source;
     }
 
     state source {
-        transition select(meta.tag_bytes == 0, meta.in_port) {
-            (false, _): behind_tags;
-            (true, CPU_PORT): from_agent;
-            default: ethernet;
-        }
+        meta.in_port = meta.arrival;
+        transition select(meta.arrival) { CPU_PORT: from_agent; default: frame; }
     }
 
     state from_agent {
         packet.extract(hdr.packet_out);
         meta.length = meta.length - PACKET_OUT_BYTES;
-        transition select(meta.length < ETHERNET_BYTES) { true: malformed; false: unread; }
+        meta.in_port = hdr.packet_out.port;
+        transition select(meta.length < ETHERNET_BYTES, hdr.packet_out.order) {
+            (true, _): malformed;
+            (false, SEND): unread;
+            default: frame;
+        }
     }
 
     state unread {
@@ -52,7 +54,24 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     // Ethernet
 
-    state behind_tags {
+    state frame {
+        transition select(meta.tag_bytes) {
+            0: ethernet;
+            HELD_TAG_BYTES: behind_held_tag;
+            default: behind_tag;
+        }
+    }
+
+    state behind_held_tag {
+        packet.extract(hdr.ethernet);
+        packet.extract(hdr.new_tag);
+        packet.advance(LABEL_BYTES << 3);
+        hdr.ethernet.next = meta.own_type;
+        meta.in_port = VALUE(hdr.new_tag.in_port);
+        transition outer_type;
+    }
+
+    state behind_tag {
         packet.extract(hdr.ethernet);
         packet.advance(meta.tag_bytes << 3);
         hdr.ethernet.next = meta.own_type;
@@ -80,14 +99,23 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
     }
 
     state labels {
-        transition select(packet.lookahead<bit<4>>(), meta.left >= LOOP_TAG_BYTES) {
-            (1, true): loop_tag;
+        transition select(packet.lookahead<bit<4>>(), meta.left >= HELD_TAG_BYTES,
+                          meta.left >= VERSION_TAG_BYTES) {
+            (LOOP, true, _): held_tag;
+            (TO_PROXY, true, _): held_tag;
+            (FROM_PROXY, true, _): held_tag;
+            (VERSION, _, true): version;
             default: bottom;
         }
     }
 
-    state loop_tag {
+    state held_tag {
         packet.extract(hdr.tag);
+        transition bottom;
+    }
+
+    state version {
+        packet.extract(hdr.version);
         transition bottom;
     }
 

@@ -71,6 +71,32 @@ class Finsy(unittest.IsolatedAsyncioTestCase):
             [found] = await self.read(switch, counter)
             self.assertEqual(found.data, counter.data)
 
+    async def test_a_stamp_is_seen_by_a_later_table_and_a_miss_waits_in_the_proxy(self):
+        async with self.connect() as switch:
+            keep = fy.Action("keep", hold_ms=30_000)
+            await switch.modify(
+                [
+                    fy.P4TableEntry("proxy", is_default_action=True, action=keep),
+                    fy.P4TableEntry("miss", is_default_action=True, action=fy.Action("report")),
+                ]
+            )
+            [found] = await self.read(switch, fy.P4TableEntry("proxy", is_default_action=True))
+            self.assertEqual(found.action, keep)
+            self.wires[1].send(rig.frame(1, 2))
+            await soon(anext(switch.read_packets()))
+
+            unused = {param.name: 0 for param in switch.p4info.actions["apply_version"].params}
+            stamp = fy.Action("apply_version", **unused | {"goto_table": 1, "version": 7})
+            output = fy.Action("output", port=2)
+            await switch.insert(
+                [
+                    fy.P4TableEntry("table1", priority=1, match=fy.Match(version=7), action=output),
+                    fy.P4TableEntry("table0", priority=1, action=stamp),
+                ]
+            )
+            self.assertEqual(self.wires[2].recv(2000), rig.frame(1, 2))
+            self.assertIn("actions=set_version:7,goto_table:1", rig.flows("dump"))
+
     async def test_edits_ranges_and_a_second_table(self):
         async with self.connect() as switch:
             nothing = {param.name: 0 for param in switch.p4info.actions["apply"].params}

@@ -2,7 +2,7 @@
 
 use ringway_flow::fabric::Counter;
 use ringway_flow::{
-    Edits, Fate, Field, Header, Parsed, Piece, Port, Rule, TableId, VLAN_PRESENT, VlanType,
+    Edits, Fate, Field, Header, Parsed, Piece, Port, Rule, TableId, VLAN_PRESENT, Version, VlanType,
 };
 
 use crate::checksum::Checksum;
@@ -25,6 +25,15 @@ pub struct Outcome {
     pub dropped: Option<Counter>,
 }
 
+/// The kind of port that a frame comes in on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    /// An edge port, whose frames take the stamps of the rules that they meet.
+    Edge,
+    /// A fabric port, whose frames keep the version of their tag.
+    Fabric(Option<Version>),
+}
+
 /// The index of the highest rule of `table` that matches. Of equals, the first.
 pub fn lookup(rules: &[Rule], table: TableId, header: &Header) -> Option<usize> {
     let fits = |&index: &usize| {
@@ -35,11 +44,26 @@ pub fn lookup(rules: &[Rule], table: TableId, header: &Header) -> Option<usize> 
 
 /// Sends a frame through a switch that holds `rules`, and has every port that they name.
 pub fn run(rules: &[Rule], in_port: Port, frame: &[u8]) -> Outcome {
-    let parsed = Header::parse(frame, frame.len(), in_port);
-    let mut packet = Packet { bytes: frame.to_vec(), parsed };
+    run_from(rules, Source::Edge, in_port, frame).0
+}
+
+/// Does the same for a frame whose tags have been taken off, and also tells the version with which
+/// it leaves by fabric ports.
+pub fn run_from(
+    rules: &[Rule],
+    source: Source,
+    in_port: Port,
+    frame: &[u8],
+) -> (Outcome, Option<Version>) {
+    let mut parsed = Header::parse(frame, frame.len(), in_port);
+    if let Source::Fabric(Some(version)) = source {
+        parsed.header.set(Field::Version, version.get().into());
+    }
+    let mut packet = Packet { bytes: frame.to_vec(), parsed, source };
     let mut outcome = Outcome::default();
     outcome.dropped = walk(rules, in_port, &mut packet, &mut outcome).err();
-    Outcome { frame: packet.bytes, ..outcome }
+    let version = Version::new(packet.parsed.header.get(Field::Version) as u8);
+    (Outcome { frame: packet.bytes, ..outcome }, version)
 }
 
 fn walk(
@@ -58,7 +82,10 @@ fn walk(
         outcome.matched.push(index);
         outcome.counted_bytes.push(packet.bytes.len());
         packet.edit(&rules[index].actions.edits)?;
-        match rules[index].actions.fate {
+        if let (Source::Edge, Some(version)) = (packet.source, rules[index].actions.fate.stamp()) {
+            packet.parsed.header.set(Field::Version, version.get().into());
+        }
+        match rules[index].actions.fate.with_stamp(None) {
             Fate::Drop => return Err(Counter::DroppedByRule),
             Fate::Goto(table) => {
                 tables = vec![table];
@@ -79,6 +106,7 @@ fn walk(
 struct Packet {
     bytes: Vec<u8>,
     parsed: Parsed,
+    source: Source,
 }
 
 /// Where the outer VLAN tag starts.

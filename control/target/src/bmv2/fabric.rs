@@ -8,18 +8,18 @@ use ringway_p4runtime::raw::v1::TableEntry;
 use ringway_p4runtime::raw::v1::update::Type::{Delete, Insert, Modify};
 
 use super::plan::Plan;
-use super::program::{Program, port_number};
+use super::program::{CPU_PORT, NOWHERE, Program, port_number};
 use crate::Fabric;
 
-/// The hold time under the policies that have none of their own. Half of it is the time between
-/// two reports of a flow.
+/// The hold time with no loop and no proxy. Half of it is the time between two reports of a flow.
 const USUAL_HOLD_MS: u128 = 500;
 
 /// What an entry is about, in the order in which entries are added: ways out before ways in.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Subject {
     Link(Port),
-    Hop(LoopId, Port),
+    /// A loop, the port on which it arrives, and whether it does so backwards.
+    Hop(LoopId, Port, bool),
     FabricPort(Port),
 }
 
@@ -27,18 +27,16 @@ enum Subject {
 #[derive(Default)]
 pub(super) struct Settings {
     entries: BTreeMap<Subject, TableEntry>,
-    miss: Option<MissPolicy>,
+    miss: Option<TableEntry>,
+    /// The entrance's rate and burst.
+    meter: Option<(u32, u32)>,
 }
 
 impl Settings {
-    /// `links` gives the longest frame that each port can send.
-    pub(super) fn new(
-        program: &Program,
-        fabric: &Fabric,
-        links: impl Iterator<Item = (Port, u32)>,
-    ) -> Self {
+    /// `links` gives the longest frame that each port can send, which is 0 while it is down.
+    pub(super) fn new(program: &Program, fabric: &Fabric, links: &BTreeMap<Port, u32>) -> Self {
         let mut entries = BTreeMap::new();
-        for (port, longest) in links {
+        for (&port, &longest) in links {
             let key = [("port", port.get())];
             let is_fabric = fabric.ports.iter().any(|fabric| fabric.port == port);
             let (table, action) = ("egress.to_link.ports", "egress.to_link.link");
@@ -49,14 +47,27 @@ impl Settings {
                 entries.insert(Subject::FabricPort(port), program.exact(table, &key, action, &[]));
             }
         }
+        let is_down = |port| links.get(&port) == Some(&0);
         for hop in &fabric.hops {
-            let key = [("loop_id", hop.loop_id.0), ("in_port", hop.in_port.get())];
-            let next = [hop.station.0.into(), port_number(hop.out_port).into()];
-            let entry =
-                program.exact("ingress.untag.tags.hops", &key, "ingress.untag.tags.hop", &next);
-            entries.insert(Subject::Hop(hop.loop_id, hop.in_port), entry);
+            let ways = [(hop.in_port, hop.out_port, false), (hop.out_port, hop.in_port, true)];
+            for (from, to, turned) in ways {
+                let key = [
+                    ("loop_id", hop.loop_id.0),
+                    ("in_port", from.get()),
+                    ("turned", turned.into()),
+                ];
+                let next = [hop.station.0.into(), port_number(to).into(), is_down(to).into()];
+                let (table, action) =
+                    ("ingress.untag.tags.loop.hops", "ingress.untag.tags.loop.hop");
+                let entry = program.exact(table, &key, action, &next);
+                entries.insert(Subject::Hop(hop.loop_id, from, turned), entry);
+            }
         }
-        Self { entries, miss: Some(fabric.miss) }
+        let meter = match fabric.miss {
+            MissPolicy::Loop(entrance) => Some((entrance.rate, entrance.burst)),
+            _ => None,
+        };
+        Self { entries, miss: Some(policy(program, fabric, is_down)), meter }
     }
 
     /// Plans the entries that `old` lacks, or has with another action.
@@ -72,17 +83,12 @@ impl Settings {
 
     /// Plans the rest of the change from `old`: the miss policy, and then the deletions.
     pub(super) fn switch_over(&self, old: &Self, program: &Program, plan: &mut Plan) {
-        if let Some(miss) = self.miss.filter(|_| self.miss != old.miss) {
-            // Setting the meter also refills it.
-            let meter = |miss| match miss {
-                Some(MissPolicy::Loop(entrance)) => Some((entrance.rate, entrance.burst)),
-                _ => None,
-            };
-            if let Some((rate, burst)) = meter(self.miss).filter(|&it| Some(it) != meter(old.miss))
-            {
-                plan.push(Modify, program.meter("ingress.miss.entrance", rate, burst));
-            }
-            plan.push(Modify, policy(program, miss));
+        // Setting the meter also refills it.
+        if let Some((rate, burst)) = self.meter.filter(|_| self.meter != old.meter) {
+            plan.push(Modify, program.meter("ingress.miss.hold.entrance", rate, burst));
+        }
+        if let Some(miss) = self.miss.as_ref().filter(|_| self.miss != old.miss) {
+            plan.push(Modify, miss.clone());
         }
         for (subject, entry) in old.entries.iter().rev() {
             if !self.entries.contains_key(subject) {
@@ -92,22 +98,22 @@ impl Settings {
     }
 }
 
-fn policy(program: &Program, miss: MissPolicy) -> TableEntry {
-    let without_loop = |policy| program.call("ingress.miss.without_loop", &[policy, USUAL_HOLD_MS]);
-    let action = match miss {
+/// The members of `waiting_t`.
+fn policy(program: &Program, fabric: &Fabric, is_down: impl Fn(Port) -> bool) -> TableEntry {
+    let is_usable = |&port: &Port| fabric.ports.iter().any(|it| it.port == port) && !is_down(port);
+    let proxy = fabric.proxy.map(|it| it.neighbour.filter(is_usable).map_or(CPU_PORT, Port::get));
+    let hold_ms = fabric.proxy.map_or(USUAL_HOLD_MS, |proxy| proxy.hold.as_millis());
+    let without_loop = |policy| (policy, hold_ms, [NOWHERE, 0, 0, 0]);
+    let (policy, hold_ms, entrance) = match fabric.miss {
         MissPolicy::Drop => without_loop(0),
         MissPolicy::Report => without_loop(1),
         MissPolicy::Controller => without_loop(2),
-        MissPolicy::Loop(entrance) => program.call(
-            "ingress.miss.with_loop",
-            &[
-                entrance.hold.as_millis(),
-                entrance.out_port.get().into(),
-                entrance.loop_id.0.into(),
-                entrance.station.0.into(),
-                entrance.ttl.into(),
-            ],
-        ),
+        MissPolicy::Loop(it) => {
+            let first_link = if is_down(it.out_port) { NOWHERE } else { it.out_port.get() };
+            (3, it.hold.as_millis(), [first_link, it.loop_id.0, it.station.0, it.ttl.into()])
+        }
     };
-    TableEntry { action, is_default_action: true, ..program.key("ingress.miss.policy", &[]) }
+    let mut arguments = vec![policy, hold_ms, proxy.unwrap_or(NOWHERE).into()];
+    arguments.extend(entrance.map(u128::from));
+    program.default_entry("ingress.miss.policy", program.call("ingress.miss.wait", &arguments))
 }

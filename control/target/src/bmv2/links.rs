@@ -13,32 +13,68 @@ use crate::pacing::Pacing;
 const ETHERNET_BYTES: u32 = 14;
 const VLAN_BYTES: u32 = 4;
 
+/// What has happened to the named interface, from the least to the most trouble.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Change {
+    None,
+    /// It has gone down or come up.
+    State(String),
+    /// BMv2 does not have it, or has sized its buffers for another MTU.
+    MustReopen(String),
+}
+
 struct Link {
     mode: PortMode,
     is_up: bool,
+    /// Whether the running BMv2 has it. One that is down cannot be opened.
+    is_open: bool,
     /// The MTU that the user gave it.
     own_mtu: u32,
     raised_mtu: u32,
     tx_dropped_before: u64,
+    /// The frames that the kernel had accounted for when BMv2 started, and those lost since.
+    handled_before: u64,
+    lost: u64,
 }
 
 impl Link {
     fn take_over(interface: &Interface) -> Result<Self, Error> {
         let (own_mtu, tx_dropped_before) = (interface.mtu()?, interface.tx_dropped()?);
         let mode = PortMode::enter(interface)?;
-        let raised_mtu = raise_mtu(interface, own_mtu);
-        Ok(Self { mode, is_up: true, own_mtu, raised_mtu, tx_dropped_before })
+        let (is_up, raised_mtu) = (interface.is_up()?, raise_mtu(interface, own_mtu));
+        Ok(Self {
+            mode,
+            is_up,
+            is_open: false,
+            own_mtu,
+            raised_mtu,
+            tx_dropped_before,
+            handled_before: 0,
+            lost: 0,
+        })
     }
 
-    /// Looks at the interface again, and says whether its state or its MTU has changed.
-    fn refresh(&mut self) -> bool {
-        let (interface, before) = (self.mode.interface(), (self.is_up, self.own_mtu));
+    /// Looks at the interface again, and says what has changed.
+    fn refresh(&mut self) -> Change {
+        let (interface, was_up, old_mtu) = (self.mode.interface(), self.is_up, self.own_mtu);
         // One that has been deleted is down for good.
         self.is_up = interface.is_up().unwrap_or(false);
         if let Some(mtu) = interface.mtu().ok().filter(|&mtu| mtu != self.raised_mtu) {
             (self.own_mtu, self.raised_mtu) = (mtu, raise_mtu(interface, mtu));
         }
-        before != (self.is_up, self.own_mtu)
+        if self.own_mtu != old_mtu || self.is_up && !self.is_open {
+            Change::MustReopen(interface.name().into())
+        } else if self.is_up != was_up {
+            Change::State(interface.name().into())
+        } else {
+            Change::None
+        }
+    }
+
+    /// The frames that the interface has sent or refused, and that its queue has had no room for.
+    fn handled(&self, queue_drops: u64) -> Option<u64> {
+        let interface = self.mode.interface();
+        Some(interface.tx_packets().ok()? + interface.tx_dropped().ok()? + queue_drops)
     }
 }
 
@@ -60,6 +96,7 @@ impl Drop for Link {
 pub(super) struct Links {
     pacing: Pacing,
     links: BTreeMap<Port, Link>,
+    lost: u64,
 }
 
 impl Links {
@@ -77,13 +114,33 @@ impl Links {
         Ok(Self {
             links: links.collect::<Result<_, Error>>()?,
             pacing: Pacing::new(Paced::ByLoopTag),
+            lost: 0,
         })
     }
 
-    /// Looks at the interfaces again, and names one whose state or MTU has changed.
-    pub(super) fn refresh(&mut self) -> Option<String> {
-        let changed = |link: &mut Link| link.refresh().then(|| link.mode.interface().name().into());
-        self.links.values_mut().map(changed).fold(None, Option::or)
+    /// Looks at the interfaces again, and tells the worst change.
+    pub(super) fn refresh(&mut self) -> Change {
+        self.links.values_mut().map(Link::refresh).max().unwrap_or(Change::None)
+    }
+
+    /// Notes that a BMv2 has the interfaces that are up, and has yet to send on them.
+    pub(super) fn start_afresh(&mut self) {
+        for (&port, link) in &mut self.links {
+            link.handled_before = link.handled(self.pacing.dropped_on(port)).unwrap_or(0);
+            (link.is_open, link.lost) = (link.is_up, 0);
+        }
+    }
+
+    /// Counts what a link has lost by going down, given all that BMv2 has sent there. The kernel
+    /// counts neither what was in its queue, nor what a socket tries to send while it is down.
+    pub(super) fn note_cut(&mut self, port: Port, sent: u64) {
+        let Some(link) = self.links.get_mut(&port) else { return };
+        let Some(handled) = link.handled(self.pacing.dropped_on(port)) else {
+            return;
+        };
+        let more = (link.handled_before + sent).saturating_sub(handled + link.lost);
+        link.lost += more;
+        self.lost += more;
     }
 
     /// The interfaces that are up.
@@ -93,9 +150,12 @@ impl Links {
     }
 
     /// The longest frame that each port can send, which is 0 while it is down.
-    pub(super) fn longest_frames(&self) -> impl Iterator<Item = (Port, u32)> {
-        let longest = |link: &Link| if link.is_up { link.raised_mtu + ETHERNET_BYTES } else { 0 };
-        self.links.iter().map(move |(&port, link)| (port, longest(link)))
+    pub(super) fn longest_frames(&self, down: &[Port]) -> BTreeMap<Port, u32> {
+        let longest = |(&port, link): (&Port, &Link)| {
+            let is_up = link.is_up && !down.contains(&port);
+            (port, if is_up { link.raised_mtu + ETHERNET_BYTES } else { 0 })
+        };
+        self.links.iter().map(longest).collect()
     }
 
     pub(super) fn check(&self, port: Port) -> Result<(), Error> {
@@ -128,12 +188,13 @@ impl Links {
     }
 
     /// The packets that BMv2 sent, and the kernel dropped.
-    pub(super) fn dropped(&self) -> [(Counter, u64); 2] {
+    pub(super) fn dropped(&self) -> [(Counter, u64); 3] {
         let refused = |link: &Link| {
             link.mode.interface().tx_dropped().unwrap_or(0).saturating_sub(link.tx_dropped_before)
         };
         [
             (Counter::DroppedLoopQueue, self.pacing.dropped()),
+            (Counter::DroppedLinkCut, self.lost),
             (Counter::DroppedTransmit, self.links.values().map(refused).sum()),
         ]
     }

@@ -7,6 +7,7 @@
 mod fabric;
 mod groups;
 mod links;
+mod packet_socket;
 mod packets;
 mod plan;
 mod process;
@@ -18,19 +19,21 @@ mod sockets;
 mod switch;
 mod tables;
 mod tally;
+mod upkeep;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ringway_flow::Usage;
 use ringway_flow::fabric::{Counter, MissPolicy};
+use ringway_flow::{Port, Usage};
 use ringway_netdev::{Capability, Netns, require_privileges};
 use ringway_p4runtime::Bid;
 use ringway_table::{RuleId, Write};
 
 use self::fabric::Settings;
 use self::links::Links;
-use self::packets::Sender;
+use self::packets::{Sender, Sinks};
 use self::plan::Plan;
 use self::process::{Executable, Process};
 use self::program::Program;
@@ -38,10 +41,10 @@ use self::session::Session;
 use self::switch::{Source, Switch};
 use self::tables::{SHADOW_CAPACITY, Tables};
 use self::tally::Tally;
-use crate::{Config, Error, Fabric, Outlet, PacketSink, Target, WriteError};
+use crate::{Config, Error, Fabric, Outlet, Target, WriteError};
 
-/// How often to check that BMv2 is there, and to try again when it is not.
-const WATCH_PERIOD: Duration = Duration::from_millis(250);
+/// How often to check on BMv2. It hears nothing from when an interface goes down until then.
+const CHECK_PERIOD: Duration = Duration::from_millis(50);
 
 /// The writes that are confirmed, or taken back, together.
 const WRITES_PER_PLAN: usize = 1024;
@@ -57,11 +60,15 @@ pub struct Bmv2 {
     netns: Netns,
     links: Links,
     links_seen: Instant,
-    sink: PacketSink,
+    /// The links that BMv2 has been told are down, and since when.
+    cuts: BTreeMap<Port, Instant>,
+    sinks: Sinks,
     sender: Arc<Sender>,
     program: Program,
     tables: Tables,
     fabric: Fabric,
+    /// What BMv2 has been told of it.
+    settings: Settings,
     tally: Tally,
     overruns: u64,
     /// When the last try to bring BMv2 back failed, and why.
@@ -96,91 +103,18 @@ impl Bmv2 {
             links: Links::take_over(&config.ports)?,
             links_seen: Instant::now(),
             sender: Arc::new(Sender::new(config.ports.into_keys().collect())),
-            sink: config.sink,
+            cuts: BTreeMap::new(),
+            sinks: Sinks { controller: config.sink, agent: config.tagged_sink },
             program: Program::sized(|name| tables.size_of(name)),
             tables,
             fabric: Fabric::default(),
+            settings: Settings::default(),
             tally: Tally::default(),
             overruns: 0,
             setback: None,
         };
         target.connect(Bid::Preempt)?;
         Ok(target)
-    }
-
-    /// Reaches a BMv2, and gives it the program and everything that has been written.
-    fn connect(&mut self, bid: Bid) -> Result<(), Error> {
-        let switch = self.source.reach(&self.netns, &self.links, bid, self.sink.clone())?;
-        switch.session.push(&self.program)?;
-        self.tally.restart();
-
-        let (settings, blank) = (self.settings(&self.fabric), Settings::default());
-        let mut plan = Plan::default();
-        sctp::fill_powers(&self.program, &mut plan);
-        settings.add(&blank, &mut plan);
-        self.tables.restore(&self.program, &mut plan);
-        // The miss policy is last, so that the controller hears of no flow that has a rule.
-        settings.switch_over(&blank, &self.program, &mut plan);
-        // This also shows that packets from the agent arrive.
-        plan.barrier();
-        switch.session.carry_out(&self.program, plan)?;
-
-        switch.session.send_from(self.sender.renew());
-        self.switch = Some(switch);
-        Ok(())
-    }
-
-    fn settings(&self, fabric: &Fabric) -> Settings {
-        Settings::new(&self.program, fabric, self.links.longest_frames())
-    }
-
-    fn lose(&mut self, why: &dyn std::fmt::Display) {
-        if let Some(switch) = self.switch.take() {
-            self.overruns += switch.take_overruns();
-            tracing::warn!("lost BMv2, and will bring it back: {why}");
-        }
-    }
-
-    /// BMv2 hears nothing on any port while one of its interfaces is down, and sizes its buffers by
-    /// the MTUs at its start. So when either changes, it is started again, on those that are up.
-    fn follow_links(&mut self) {
-        if self.links_seen.elapsed() < WATCH_PERIOD {
-            return;
-        }
-        self.links_seen = Instant::now();
-        if let Some(name) = self.links.refresh() {
-            let rules = self.tables.rules();
-            // If this fails, the counters go on from an earlier reading.
-            let _ = self.call(|session, program, tally| {
-                tally.read_events(session, program).and(tally.read_usage(session, program, &rules))
-            });
-            self.lose(&format_args!("the state or MTU of {name} has changed"));
-        }
-    }
-
-    /// Makes sure that there is a BMv2, as far as can be told without asking it.
-    fn revive(&mut self) -> Result<(), Error> {
-        if let Some(why) = self.switch.as_mut().and_then(Switch::failure) {
-            self.lose(&why);
-        }
-        match &self.setback {
-            _ if self.switch.is_some() => return Ok(()),
-            Some((when, why)) if when.elapsed() < WATCH_PERIOD => {
-                return Err(Error::Unavailable(why.clone()));
-            }
-            _ => {}
-        }
-        // Two agents that each deposed the other would empty the switch without end.
-        let Err(error) = self.connect(Bid::Wait) else {
-            tracing::info!("BMv2 has its program and rules back");
-            self.setback = None;
-            return Ok(());
-        };
-        let why = error.to_string();
-        if self.setback.replace((Instant::now(), why.clone())).is_none_or(|(_, old)| old != why) {
-            tracing::warn!("{why}");
-        }
-        Err(Error::Unavailable(why))
     }
 
     /// Calls BMv2, and gives the session up if that fails.
@@ -240,11 +174,14 @@ impl Bmv2 {
     }
 
     fn change_fabric(&mut self, fabric: &Fabric) -> Result<(), Error> {
-        let (old, new) = (self.settings(&self.fabric), self.settings(fabric));
-        let mut plan = Plan::default();
-        new.add(&old, &mut plan);
-        new.switch_over(&old, &self.program, &mut plan);
-        self.carry_out(plan)
+        let longest = self.links.longest_frames(&fabric.down);
+        self.count_cut_frames(|port, _| longest[&port] > 0);
+        let (new, mut plan) = (Settings::new(&self.program, fabric, &longest), Plan::default());
+        new.add(&self.settings, &mut plan);
+        new.switch_over(&self.settings, &self.program, &mut plan);
+        self.carry_out(plan)?;
+        self.note_settings(new, fabric, longest);
+        Ok(())
     }
 }
 
@@ -255,6 +192,10 @@ impl Target for Bmv2 {
 
     fn is_atomic(&self) -> bool {
         false
+    }
+
+    fn has_links(&self) -> bool {
+        true
     }
 
     fn shadow_capacity(&self) -> usize {
@@ -274,10 +215,10 @@ impl Target for Bmv2 {
     }
 
     fn maintain(&mut self) -> Result<Option<Duration>, Error> {
-        self.follow_links();
+        self.follow_links(false);
         // A failure has been logged, and the next call tries again.
         let _ = self.revive();
-        Ok(Some(WATCH_PERIOD))
+        Ok(Some(CHECK_PERIOD))
     }
 
     fn usage(&mut self, rules: &[RuleId]) -> Result<Vec<Usage>, Error> {
@@ -288,6 +229,7 @@ impl Target for Bmv2 {
 
     fn set_fabric(&mut self, fabric: &Fabric) -> Result<(), Error> {
         self.check(fabric)?;
+        self.follow_links(fabric.down != self.fabric.down);
         // A queue is there before any packet is sent to it, and stays until after the last.
         let paced = self.links.pace(&fabric.ports);
         let changed = paced.and_then(|()| self.change(|target| target.change_fabric(fabric)));
@@ -301,9 +243,10 @@ impl Target for Bmv2 {
     fn counters(&mut self) -> Result<Vec<(Counter, u64)>, Error> {
         // Without BMv2, the last reading is the answer.
         let _ = self.call(|session, program, tally| tally.read_events(session, program));
+        self.count_cut_frames(|_, since| since.elapsed() > upkeep::DRAIN_TIME);
         self.overruns += self.switch.as_ref().map_or(0, Switch::take_overruns);
         let mut counters: Vec<_> = self.tally.events().collect();
-        let outside = [self.links.dropped(), self.sender.dropped()].concat();
+        let outside = [&self.links.dropped()[..], &self.sender.dropped()].concat();
         for (counter, count) in
             outside.into_iter().chain([(Counter::DroppedInternal, self.overruns)])
         {

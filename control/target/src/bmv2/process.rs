@@ -20,8 +20,9 @@ use crate::Error;
 
 const PROGRAM: &str = "simple_switch_grpc";
 const START_TIMEOUT: Duration = Duration::from_secs(60);
-/// Added to a port's number for its second capture buffer. `p4/stages/parse.p4` takes it off.
-const SECOND_BUFFER: u16 = 256;
+/// Added to a port's number for the socket that sends, and the two that capture.
+/// `p4/stages/parse.p4` takes it off.
+const SOCKETS: [u16; 3] = [0, 256, 512];
 
 /// The installed BMv2.
 pub(super) struct Executable {
@@ -45,20 +46,18 @@ impl Executable {
     }
 
     /// Starts BMv2 on `links`, and returns once it listens on the Unix socket `at`.
-    ///
-    /// BMv2's capture buffer is fixed, and a burst soon fills it. So each interface is opened
-    /// twice, and the kernel uses the second buffer when the first is nearly full.
     pub(super) fn start(&self, netns: &Netns, links: &Links, at: &Path) -> Result<Process, Error> {
         let run = |offsets: &[u16]| {
             let command = self.command(links, offsets, at);
             links.with_small_capture_frames(|| Process::start(netns, command, at))
         };
-        let mut process = run(&[0, SECOND_BUFFER])?;
-        match Sockets::tune(&process.child, 2 * links.interfaces().count()) {
-            Ok(sockets) => process.sockets = sockets,
+        let mut process = run(&SOCKETS)?;
+        let interfaces: Vec<_> = links.interfaces().map(|(_, interface)| interface).collect();
+        match netns.run(|| Sockets::tune(&process.child, &interfaces))? {
+            Ok(sockets) => process.sockets = Some(sockets),
             Err(error) => {
                 tracing::warn!("cannot tune BMv2's sockets, so bursts may be lost unseen: {error}");
-                // As it is, it would get every frame twice.
+                // As it is, it would get every frame three times.
                 drop(process);
                 return run(&[0]);
             }
@@ -87,7 +86,7 @@ impl Executable {
 /// A running BMv2. Dropping it kills it.
 pub(super) struct Process {
     child: Child,
-    pub(super) sockets: Sockets,
+    pub(super) sockets: Option<Sockets>,
     /// The kernel kills BMv2 when the *thread* that forked it ends. This one reads its output for
     /// as long as it lives, and returns the last line.
     parent: Option<JoinHandle<String>>,
@@ -123,7 +122,7 @@ impl Process {
             last_line(output)
         })?;
         let child = child.recv().map_err(io::Error::other)??;
-        Ok(Self { child, sockets: Sockets::default(), parent: Some(parent) })
+        Ok(Self { child, sockets: None, parent: Some(parent) })
     }
 
     pub(super) fn id(&self) -> u32 {

@@ -89,6 +89,15 @@ impl Program {
         v1::TableEntry { action: self.call(action, arguments), ..self.key(table, &key) }
     }
 
+    /// What a table does on a miss.
+    pub(super) fn default_entry(
+        &self,
+        table: &str,
+        action: Option<v1::TableAction>,
+    ) -> v1::TableEntry {
+        v1::TableEntry { action, is_default_action: true, ..self.key(table, &[]) }
+    }
+
     /// One cell of a counter, holding zero.
     pub(super) fn cell(&self, counter: &str, index: usize) -> entity::Entity {
         entity::Entity::CounterEntry(v1::CounterEntry {

@@ -26,7 +26,7 @@ enum Kind {
 }
 
 /// The fields of the key that hold several of a rule's, each shifted left by so many bits.
-const KEY: [(&str, &[(Field, u32)]); 12] = {
+const KEY: [(&str, &[(Field, u32)]); 14] = {
     use Field::*;
     [
         ("eth_dst", &[(EthDst, 0)]),
@@ -41,6 +41,8 @@ const KEY: [(&str, &[(Field, u32)]); 12] = {
         ("vlan_vid", &[(VlanVid, 0)]),
         ("ip_dscp", &[(IpDscp, 0)]),
         ("tcp_flags", &[(TcpFlags, 0)]),
+        ("version", &[(Version, 0)]),
+        ("held_at", &[(HeldAt, 0)]),
     ]
 };
 
@@ -60,6 +62,18 @@ pub(super) fn is_flow(RuleKey { table, matches, .. }: &RuleKey) -> bool {
         && fields(free).all(|field| matches.get(field).is_none())
 }
 
+/// Whether a rule releases the packets of another switch's loop.
+pub(super) fn is_release(key: &RuleKey) -> bool {
+    key.matches.get(Field::HeldAt).is_some()
+}
+
+/// The entry that tells `p4/stages/untag.p4` whether there are release rules.
+pub(super) fn early_release(program: &Program, any: bool) -> TableEntry {
+    let control = "ingress.untag.tags.loop";
+    let action = program.call(&format!("{control}.has_release_rules"), &[any.into()]);
+    program.default_entry(&format!("{control}.early_release"), action)
+}
+
 /// Writes entries for one switch.
 pub(super) struct Encoder<'a> {
     pub(super) program: &'a Program,
@@ -71,7 +85,10 @@ impl Encoder<'_> {
     /// What identifies an entry.
     pub(super) fn key(&self, key: &RuleKey, part: Part) -> TableEntry {
         let control = control(key.table);
-        let masked = KEY.map(|(name, fields)| (name, merged(&key.matches, fields)));
+        let mut masked = KEY.map(|(name, fields)| (name, merged(&key.matches, fields)));
+        // A packet that passes by on its loop must meet no rule but a release rule.
+        let [.., (_, (_, held_at_mask))] = &mut masked;
+        *held_at_mask = Field::HeldAt.full_mask();
         let priority = u128::from(key.priority.0);
         let (table, highest_floor) = match part {
             Part::Flows => {
@@ -106,6 +123,7 @@ impl Encoder<'_> {
         let (kind, target, copies) = self.fate(entry.actions.fate);
         let mut arguments =
             vec![entry.rule.0.into(), floor.into(), kind as u128, target.into(), copies as u128];
+        arguments.push(entry.actions.fate.stamp().map_or(0, |version| version.get().into()));
         let mut action = control(entry.key.table) + ".hit";
         if !entry.actions.edits.is_empty() {
             action += "_and_edit";
@@ -183,5 +201,7 @@ mod tests {
         assert!(!is_flow(&format!("{hosts},nw_proto=17,tp_src=1")));
         assert!(!is_flow(&format!("{hosts},nw_proto=17,tp_src=1,tp_dst=2-3")));
         assert!(!is_flow(&format!("{hosts},nw_proto=47,in_port=1")));
+        assert!(!is_flow(&format!("{hosts},nw_proto=47,version=0")));
+        assert!(!is_flow(&format!("{hosts},nw_proto=47,held_at=1")));
     }
 }

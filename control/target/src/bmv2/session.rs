@@ -13,10 +13,10 @@ use ringway_p4runtime::{Atomicity, Bid, Code, ErrorKind, Role};
 use tokio::runtime::{Builder, Runtime};
 
 use super::groups;
-use super::packets::{self, Outbox};
+use super::packets::{Order, Outbox, Sinks};
 use super::plan::{Plan, Step};
 use super::program::{CPU_PORT, Program};
-use crate::{Error, PacketSink};
+use crate::Error;
 
 pub(super) const DEVICE_ID: u64 = 1;
 
@@ -62,12 +62,12 @@ pub(super) struct Session {
 }
 
 impl Session {
-    /// Becomes the primary, and from then on gives `sink` the packets that BMv2 sends.
+    /// Becomes the primary, and from then on gives `sinks` the packets that BMv2 sends.
     pub(super) fn open(
         netns: &Netns,
         address: &str,
         bid: Bid,
-        sink: PacketSink,
+        sinks: Sinks,
     ) -> Result<Self, Error> {
         let (worker, address) = (Worker::new(netns)?, address.to_owned());
         let (primary, incoming) = worker.wait(async move {
@@ -79,7 +79,7 @@ impl Session {
             }
         })?;
         let ended = Arc::new(OnceLock::new());
-        worker.spawn(listen(incoming, sink, ended.clone()));
+        worker.spawn(listen(incoming, sinks, ended.clone()));
         Ok(Self { primary, ended, worker })
     }
 
@@ -153,7 +153,7 @@ impl Session {
     fn barrier(&self, program: &Program) -> Result<(), Error> {
         let passed = || self.read_cells([program.cell("barriers", 0)].into_iter());
         let (before, primary) = (passed()?, self.primary.clone());
-        let marker = packets::packet_out(CPU_PORT, Vec::new());
+        let marker = Order::Barrier.packet(CPU_PORT, Vec::new());
         self.worker.wait(async move { primary.packet_out(marker).await }).map_err(explain)?;
         let deadline = Instant::now() + BARRIER_TIMEOUT;
         while passed()? == before {
@@ -194,10 +194,10 @@ fn usage(answer: v1::Entity) -> Usage {
     }
 }
 
-async fn listen(mut incoming: Incoming, sink: PacketSink, ended: Arc<OnceLock<String>>) {
+async fn listen(mut incoming: Incoming, sinks: Sinks, ended: Arc<OnceLock<String>>) {
     loop {
         match incoming.next().await {
-            Ok(News::Packet(packet)) => packets::packet_in(packet).into_iter().for_each(&*sink),
+            Ok(News::Packet(packet)) => _ = sinks.take(packet),
             Ok(other) => tracing::debug!("BMv2 sent {other:?}"),
             Err(error) => return drop(ended.set(error.to_string())),
         }

@@ -1,16 +1,24 @@
 //! The packet sockets of a BMv2 that the agent started, which BMv2 has no options for.
-#![expect(unsafe_code)]
+//!
+//! Each interface is opened three times. One socket sends. Two capture, because a capture buffer is
+//! fixed and a burst soon fills it: the kernel uses the second when the first is nearly full.
+//!
+//! When an interface goes down, each socket that is bound to it reports an error. BMv2's one
+//! receiving thread takes that for a frame, and waits on that socket until a frame does come. So
+//! the capturing sockets are bound to every interface, and pick theirs with a filter. The sending
+//! one cannot be, and is given a frame over loopback.
 
-use std::collections::HashMap;
 use std::io;
-use std::os::fd::{AsRawFd, OwnedFd};
 use std::process::Child;
+use std::time::{Duration, Instant};
 
-use libc::c_int;
+use ringway_netdev::{IfIndex, Interface};
 use rustix::io::Errno;
-use rustix::net::sockopt::{set_socket_send_buffer_size_force, socket_domain};
-use rustix::net::{AddressFamily, SocketAddrAny, getsockname};
+use rustix::net::AddressFamily;
+use rustix::net::sockopt::{set_socket_send_buffer_size_force, socket_domain, socket_error};
 use rustix::process::{Pid, PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
+
+use super::packet_socket::{EVERY_INTERFACE, EVERY_TYPE, PacketSocket};
 
 /// A frame is charged to its socket while it waits in a paced queue, and BMv2 has one thread to
 /// send on all ports. This is more than a full queue takes, so that thread never blocks.
@@ -26,62 +34,116 @@ const IGNORE_OUTGOING: u32 = 0x4000;
 const SPILL_OVER: u32 =
     libc::PACKET_FANOUT_CBPF | libc::PACKET_FANOUT_FLAG_ROLLOVER | IGNORE_OUTGOING;
 
+const LOOPBACK: IfIndex = IfIndex(1);
+/// The EtherType of the frame that wakes BMv2, which IEEE 802 leaves to local use.
+const WAKE: u16 = 0x88b5;
+const WAKE_TIMEOUT: Duration = Duration::from_secs(5);
+
 /// Copies of the descriptors.
 #[derive(Default)]
-pub(super) struct Sockets(Vec<OwnedFd>);
+pub(super) struct Sockets {
+    senders: Vec<Sender>,
+    captures: Vec<PacketSocket>,
+}
 
 impl Sockets {
-    /// Gives each of the `count` sockets a larger send buffer, makes those on one interface share
-    /// its frames, and keeps them from taking what the kernel sends there for frames that came in.
-    pub(super) fn tune(bmv2: &Child, count: usize) -> io::Result<Self> {
-        let process = pidfd_open(Pid::from_child(bmv2), PidfdFlags::empty())?;
-        let (mut sockets, mut groups) = (Vec::new(), HashMap::<SocketAddrAny, u32>::new());
-        for number in 0..2 * count + OTHER_DESCRIPTORS {
-            let socket = match pidfd_getfd(&process, number as c_int, PidfdGetfdFlags::empty()) {
-                Err(Errno::BADF) => continue,
-                copy => copy?,
+    /// Gives each socket its part. This is to be called in BMv2's namespace.
+    pub(super) fn tune(bmv2: &Child, interfaces: &[&Interface]) -> io::Result<Self> {
+        let (mut found, mut sockets) = (find(bmv2, 3 * interfaces.len())?, Self::default());
+        for interface in interfaces {
+            let index = interface.index();
+            // BMv2 opens its ports in the order of their numbers.
+            let mut own = found.extract_if(.., |(bound, _)| *bound == index).map(|(_, it)| it);
+            let (Some(sender), Some(first), Some(second)) = (own.next(), own.next(), own.next())
+            else {
+                return Err(io::Error::other(format!("found too few on {}", interface.name())));
             };
-            if socket_domain(&socket) == Ok(AddressFamily::PACKET) {
-                set_socket_send_buffer_size_force(&socket, SEND_BUFFER_BYTES)?;
-                let interface = getsockname(&socket)?;
-                let group = join(&socket, groups.get(&interface).copied())?;
-                groups.insert(interface, group);
-                sockets.push(socket);
+            sockets.senders.push(Sender::new(sender, interface)?);
+            let mut group = None;
+            for capture in [first, second] {
+                capture.take_only(index, u32::MAX)?;
+                capture.bind(EVERY_INTERFACE, EVERY_TYPE)?;
+                group = Some(capture.join(SPILL_OVER, group)?);
+                sockets.captures.push(capture);
             }
         }
-        if sockets.len() != count {
-            return Err(io::Error::other(format!("found {} of {count}", sockets.len())));
-        }
-        Ok(Self(sockets))
+        Ok(sockets)
+    }
+
+    /// Deals with the interfaces that have gone down or come back, and says whether there were any.
+    pub(super) fn follow_links(&mut self) -> io::Result<bool> {
+        self.senders.iter_mut().try_fold(false, |any, sender| Ok(sender.follow_link()? || any))
     }
 
     /// How many frames have arrived since the last call, and found BMv2 too far behind.
     pub(super) fn take_overruns(&self) -> u64 {
-        let statistics = self.0.iter().filter_map(|it| get(it, libc::PACKET_STATISTICS).ok());
+        let statistics = self.captures.iter().filter_map(|it| it.take_statistics().ok());
         statistics.map(|[_packets, drops]| u64::from(drops)).sum()
     }
 }
 
-/// Puts a socket in a fanout group, or in a new one, and returns the group's id.
-fn join(socket: &OwnedFd, group: Option<u32>) -> io::Result<u32> {
-    let request = SPILL_OVER << 16 | group.unwrap_or(libc::PACKET_FANOUT_FLAG_UNIQUEID << 16);
-    let (value, length) = ((&raw const request).cast(), size_of_val(&request) as _);
-    let (fd, option) = (socket.as_raw_fd(), libc::PACKET_FANOUT);
-    // SAFETY: the pointer and the length are those of `request`.
-    match unsafe { libc::setsockopt(fd, libc::SOL_PACKET, option, value, length) } {
-        0 => get(socket, option).map(|[joined]| joined & 0xffff),
-        _ => Err(io::Error::last_os_error()),
+/// The packet sockets of a process that has `count`, in the order opened, each with its interface.
+fn find(bmv2: &Child, count: usize) -> io::Result<Vec<(IfIndex, PacketSocket)>> {
+    let process = pidfd_open(Pid::from_child(bmv2), PidfdFlags::empty())?;
+    let mut found = Vec::new();
+    for number in 0..2 * count + OTHER_DESCRIPTORS {
+        let socket = match pidfd_getfd(&process, number as i32, PidfdGetfdFlags::empty()) {
+            Err(Errno::BADF) => continue,
+            copy => PacketSocket(copy?),
+        };
+        if socket_domain(&socket.0) == Ok(AddressFamily::PACKET) {
+            found.push((socket.interface()?, socket));
+        }
     }
+    Ok(found)
 }
 
-fn get<const WORDS: usize>(socket: &OwnedFd, option: c_int) -> io::Result<[u32; WORDS]> {
-    let mut words = [0; WORDS];
-    let (value, mut length) = ((&raw mut words).cast(), size_of::<[u32; WORDS]>() as _);
-    // SAFETY: the pointer and the length are those of `words`.
-    match unsafe {
-        libc::getsockopt(socket.as_raw_fd(), libc::SOL_PACKET, option, value, &mut length)
-    } {
-        0 => Ok(words),
-        _ => Err(io::Error::last_os_error()),
+struct Sender {
+    socket: PacketSocket,
+    interface: Interface,
+    /// Gets the same error as `socket`, and keeps it for the agent however soon the link is back.
+    witness: PacketSocket,
+    is_unbound: bool,
+}
+
+impl Sender {
+    fn new(socket: PacketSocket, interface: &Interface) -> io::Result<Self> {
+        set_socket_send_buffer_size_force(&socket.0, SEND_BUFFER_BYTES)?;
+        // BMv2 passes over a frame that was cut short.
+        socket.take_only(LOOPBACK, 1)?;
+        let witness = PacketSocket::open()?;
+        witness.take_only(LOOPBACK, 0)?;
+        witness.bind(interface.index(), WAKE)?;
+        Ok(Self { socket, interface: interface.clone(), witness, is_unbound: false })
+    }
+
+    fn follow_link(&mut self) -> io::Result<bool> {
+        let went_down = socket_error(&self.witness.0)?.is_err();
+        if went_down {
+            self.socket.bind(EVERY_INTERFACE, WAKE)?;
+            self.is_unbound = true;
+            self.wake()?;
+        }
+        let is_back = self.is_unbound && self.interface.is_up().unwrap_or(false);
+        if is_back {
+            self.socket.bind(self.interface.index(), EVERY_TYPE)?;
+            self.is_unbound = false;
+        }
+        Ok(went_down || is_back)
+    }
+
+    fn wake(&self) -> io::Result<()> {
+        // If BMv2 has yet to see the error, it must not do so after the frame.
+        let _ = socket_error(&self.socket.0)?;
+        self.socket.take_statistics()?;
+        self.witness.send_empty(LOOPBACK, WAKE)?;
+        let deadline = Instant::now() + WAKE_TIMEOUT;
+        while self.socket.take_statistics()?[0] == 0 {
+            if Instant::now() > deadline {
+                return Err(io::ErrorKind::TimedOut.into());
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        Ok(())
     }
 }

@@ -4,9 +4,11 @@ use ringway_netdev::Netns;
 use ringway_p4runtime::Bid;
 
 use super::links::Links;
+use super::packets::Sinks;
 use super::process::{Executable, Process};
 use super::session::Session;
-use crate::{Error, PacketSink};
+use super::sockets::Sockets;
+use crate::Error;
 
 /// Where a BMv2 comes from.
 pub(super) enum Source {
@@ -27,12 +29,12 @@ impl Source {
         netns: &Netns,
         links: &Links,
         bid: Bid,
-        sink: PacketSink,
+        sinks: Sinks,
     ) -> Result<Switch, Error> {
         let executable = match self {
             Self::Start(executable) => executable,
             Self::Address(address) => {
-                let session = Session::open(netns, address, bid, sink)?;
+                let session = Session::open(netns, address, bid, sinks)?;
                 return Ok(Switch { session, process: None });
             }
         };
@@ -46,7 +48,7 @@ impl Source {
         let socket = folder.path().join("p4runtime");
         let process = Some(executable.start(netns, links, &socket)?);
         let address = format!("unix:{}", socket.display());
-        Ok(Switch { session: Session::open(netns, &address, Bid::Preempt, sink)?, process })
+        Ok(Switch { session: Session::open(netns, &address, Bid::Preempt, sinks)?, process })
     }
 }
 
@@ -57,8 +59,14 @@ impl Switch {
         last_words.or_else(|| self.session.ended().map(Into::into))
     }
 
+    /// Keeps it listening while interfaces go down and up, and says whether any has. Without an
+    /// answer, BMv2 has to start again whenever one does.
+    pub(super) fn follow_links(&mut self) -> Option<std::io::Result<bool>> {
+        self.process.as_mut()?.sockets.as_mut().map(Sockets::follow_links)
+    }
+
     /// How many frames it had no room for, since the last call.
     pub(super) fn take_overruns(&self) -> u64 {
-        self.process.as_ref().map_or(0, |process| process.sockets.take_overruns())
+        self.process.as_ref().and_then(|it| it.sockets.as_ref()).map_or(0, Sockets::take_overruns)
     }
 }

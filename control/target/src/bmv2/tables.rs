@@ -10,7 +10,7 @@ use ringway_table::{Entry, EntryId, Layer, Overlap, RuleId, Write};
 use super::groups::Groups;
 use super::plan::Plan;
 use super::program::Program;
-use super::rules::{Encoder, Part, is_flow};
+use super::rules::{Encoder, Part, early_release, is_flow, is_release};
 use super::tally;
 use crate::{Config, Error, WriteError};
 
@@ -44,6 +44,7 @@ pub(super) struct Tables {
     /// The hash table has no priorities, so it takes only one rule for each match.
     hashed: HashSet<Match>,
     groups: Groups,
+    release_rules: usize,
     /// Whether a packet in ingress may have passed a part too early to see an entry added there.
     is_racing: bool,
 }
@@ -58,6 +59,7 @@ impl Tables {
             in_shadow: Default::default(),
             hashed: HashSet::new(),
             groups: Groups::new(config.ports.keys().copied()),
+            release_rules: 0,
             is_racing: false,
         }
     }
@@ -80,7 +82,7 @@ impl Tables {
         program: &Program,
         writes: &[Write],
     ) -> (Staged, Option<WriteError>) {
-        let mut staged = Staged::default();
+        let (mut staged, had_releases) = (Staged::default(), self.release_rules > 0);
         let stopped = writes.iter().enumerate().find_map(|(applied, write)| {
             if !matches!(write, Write::Promote(_)) {
                 self.finish_promotions(program, &mut staged);
@@ -89,6 +91,9 @@ impl Tables {
             Some(WriteError { applied, cause })
         });
         self.finish_promotions(program, &mut staged);
+        if had_releases != (self.release_rules > 0) {
+            staged.plan.push(Modify, early_release(program, !had_releases));
+        }
         (staged, stopped)
     }
 
@@ -195,6 +200,7 @@ impl Tables {
         for placed in entries {
             plan.push(Insert, self.encoder(program).entry(&placed.entry, placed.part));
         }
+        plan.push(Modify, early_release(program, self.release_rules > 0));
     }
 
     /// The rule of each entry.
@@ -241,6 +247,9 @@ impl Tables {
             };
             *count = count.saturating_add_signed(change);
             self.groups.count_user(entry.actions.fate, change);
+            if is_release(&entry.key) {
+                self.release_rules = self.release_rules.saturating_add_signed(change);
+            }
             if part == Part::Flows && !self.hashed.remove(&entry.key.matches) {
                 self.hashed.insert(entry.key.matches);
             }

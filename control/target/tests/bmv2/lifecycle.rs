@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::{Child, Stdio};
 
 use ringway_flow::fabric::{Counter, MissPolicy, PacketOut, Reason};
-use ringway_netdev::Rig;
+use ringway_netdev::{Interface, Rig};
 use ringway_table::{Layer, RuleId};
 use ringway_target::bmv2::Bmv2;
 use ringway_target::{Error, Fabric, Target};
@@ -55,6 +55,13 @@ fn restart_by(bench: &mut Bench, cause: impl FnOnce(&Bench)) {
         bench.target.maintain().unwrap();
         bench.target.process_id().is_some_and(|new| new != old)
     });
+}
+
+fn bring_up(bench: &mut Bench, number: u16) {
+    bench.rig.port(number).set_up(true).unwrap();
+    bench.rig.port(number).wait_until_running().unwrap();
+    bench.rig.far_end(number).wait_until_running().unwrap();
+    bench.target.maintain().unwrap();
 }
 
 /// A BMv2 that is not the target's own.
@@ -174,12 +181,46 @@ fn a_bad_port_or_address_is_explained_and_changes_nothing() {
 fn an_interface_that_is_down_holds_up_no_other_and_its_frames_are_counted() {
     let Some(mut bench) = Bench::start(16) else { return };
     program(&mut bench);
+    let process = bench.target.process_id();
+    for cuts in 1..=2 {
+        bench.rig.port(3).set_up(false).unwrap();
+        // This one arrives while BMv2 cannot hear.
+        bench.send(1, &to_port(3));
+        bench.target.maintain().unwrap();
+        assert_eq!(bench.receive(2), to_port(3));
+        bench.expect(&to_port(3), &[2]);
+        eventually("the copies are counted", || {
+            bench.count(Counter::DroppedTransmit) + bench.count(Counter::DroppedLinkCut) == 2 * cuts
+        });
+        bring_up(&mut bench, 3);
+        check(&bench);
+    }
+    assert_eq!(bench.target.process_id(), process);
+}
+
+#[test]
+fn an_interface_that_was_down_for_only_a_moment_holds_up_nothing() {
+    let Some(mut bench) = Bench::start(16) else { return };
+    program(&mut bench);
+    let process = bench.target.process_id();
+    bench.rig.port(1).set_up(false).unwrap();
+    bring_up(&mut bench, 1);
+    check(&bench);
+    assert_eq!(bench.target.process_id(), process);
+}
+
+#[test]
+fn without_loopback_bmv2_is_started_again_to_follow_an_interface() {
+    let Some(mut bench) = Bench::start(16) else { return };
+    program(&mut bench);
+    let loopback = bench.rig.switch().run(|| Interface::by_name("lo")).unwrap().unwrap();
+    loopback.set_up(false).unwrap();
     restart_by(&mut bench, |bench| bench.rig.port(3).set_up(false).unwrap());
     bench.expect(&to_port(3), &[2]);
     eventually("the copy is counted", || bench.count(Counter::DroppedTransmit) == 1);
 
     restart_by(&mut bench, |bench| bench.rig.port(3).set_up(true).unwrap());
-    bench.rig.port(3).wait_until_running().unwrap();
+    bring_up(&mut bench, 3);
     check(&bench);
 }
 

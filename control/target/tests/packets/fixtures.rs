@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use ringway_flow::fabric::Counter;
-use ringway_flow::{Fate, Field, Header, Match, Priority, Rule, RuleKey};
+use ringway_flow::{Fate, Field, Header, Match, Priority, Rule, RuleKey, Version};
 use ringway_table::{Layer, Overlap};
+use ringway_testkit::frames::tags;
 use ringway_testkit::random::Random;
 use ringway_testkit::{frames, port, rules};
 
@@ -16,7 +17,9 @@ pub(crate) fn odd_frames_are_matched_on_every_field(kind: Kind) {
     let exactly = |(_, frame): &(String, Vec<u8>)| {
         let (header, mut matches) =
             (Header::parse(frame, frame.len(), port(1)).header, Match::default());
-        for &field in Field::ALL.iter().filter(|&&field| header.has(field)) {
+        for &field in
+            Field::ALL.iter().filter(|&&field| header.has(field) && field != Field::HeldAt)
+        {
             matches.set(field, header.get(field)).unwrap();
         }
         matches
@@ -93,6 +96,18 @@ pub(crate) fn a_shadow_hit_is_final_only_when_partitioned(kind: Kind) {
         }
         switch.settle();
     }
+}
+
+pub(crate) fn a_submitted_frame_meets_the_rules_of_the_lowest_port(kind: Kind) {
+    let Some(mut switch) = Switch::new(kind) else { return };
+    switch.load(&rules("in_port=1,version=0,actions=output:2"));
+    let datagram = frames::udp("10.0.0.1:1", "10.0.0.2:2").build();
+    for frame in [tags::in_fabric(&datagram, Version::new(1)), datagram] {
+        switch.target.outlet().submit(&frame).unwrap();
+        assert_eq!(switch.receive(2), frame);
+        switch.matches(0, frame.len());
+    }
+    switch.settle_rules();
 }
 
 pub(crate) fn copies_that_cannot_leave_are_counted(kind: Kind) {

@@ -3,38 +3,39 @@
 use std::time::Duration;
 
 use ringway_flow::fabric::{
-    Counter, Entrance, FabricPort, LoopHop, LoopId, MissPolicy, PacketIn, PacketOut, Reason,
-    Station,
+    Counter, Entrance, LoopHop, LoopId, MissPolicy, PacketIn, PacketOut, Reason, Station,
 };
-use ringway_target::Fabric;
+use ringway_testkit::frames::tags::{self, Held, labelled};
 use ringway_testkit::{frames, port, rules};
 
 use crate::switch::{Kind, Switch};
 
-fn on_a_loop(kind: Kind, adjust: impl FnOnce(&mut Entrance)) -> Option<Switch> {
-    let (mut switch, mut fabric) = (Switch::new(kind)?, Fabric::default());
+/// A switch that is station 5 of loop 0x123.
+pub(crate) fn on_a_loop(kind: Kind, adjust: impl FnOnce(&mut Entrance)) -> Option<Switch> {
+    let mut switch = Switch::in_fabric(kind)?;
     let (loop_id, station, out_port) = (LoopId(0x123), Station(5), port(3));
     let hold = Entrance::MAX_HOLD;
     let mut entrance =
         Entrance { loop_id, station, out_port, ttl: 9, hold, rate: 10_000, burst: 1000 };
     adjust(&mut entrance);
-    fabric.ports = [3, 4].map(|number| FabricPort { port: port(number), pace_kbps: 50_000 }).into();
-    fabric.hops = vec![LoopHop { loop_id, in_port: port(4), out_port, station }];
-    fabric.miss = MissPolicy::Loop(entrance);
-    switch.target.set_fabric(&fabric).unwrap();
+    switch.change(|fabric| {
+        fabric.hops = vec![LoopHop { loop_id, in_port: port(4), out_port, station }];
+        fabric.miss = MissPolicy::Loop(entrance);
+    });
     Some(switch)
 }
 
-/// `frame` behind these labels.
-fn labelled(frame: &[u8], labels: &[u32]) -> Vec<u8> {
-    let stack = labels.iter().flat_map(|label| label.to_be_bytes());
-    frame[..12]
-        .iter()
-        .copied()
-        .chain([0x88, 0x47])
-        .chain(stack)
-        .chain(frame[14..].iter().copied())
-        .collect()
+/// The tag of a packet that entered the loop by port 1 of a station.
+pub(crate) fn from_station(station: u16, ttl: u8) -> Held {
+    Held { kind: tags::LOOP, loop_id: 0x123, station, ttl, in_port: 1, ..Held::default() }
+}
+
+/// The flags that an entrance gives the first packet of a flow.
+pub(crate) fn first_flags(kind: Kind) -> u8 {
+    match kind {
+        Kind::Xdp => tags::IN_TURN | tags::ORDERED,
+        Kind::Bmv2 => tags::IN_TURN,
+    }
 }
 
 /// An IPv4 frame from port 1 on loop 0x123, as `docs/data-plane.md` lays it out.
@@ -45,11 +46,11 @@ fn looping(frame: &[u8], station: u32, ttl: u32) -> Vec<u8> {
     )
 }
 
-fn datagram(source_port: u16) -> Vec<u8> {
+pub(crate) fn datagram(source_port: u16) -> Vec<u8> {
     frames::udp(&format!("10.0.0.1:{source_port}"), "10.0.0.2:9").payload(&[1; 300]).build()
 }
 
-fn report_of(frame: &[u8]) -> PacketIn {
+pub(crate) fn report_of(frame: &[u8]) -> PacketIn {
     let (length, payload) = (frame.len() as u16, frame[..frame.len().min(128)].to_vec());
     PacketIn { in_port: port(1), reason: Reason::Held, length, payload }
 }
@@ -62,6 +63,7 @@ pub(crate) fn a_miss_circles_until_its_rule_is_there(kind: Kind) {
     let tagged = switch.receive(3);
     let mut expected = looping(&frame, 5, 9);
     expected[26..29].copy_from_slice(&tagged[26..29]);
+    expected[33] -= first_flags(kind);
     assert_eq!((&tagged, tagged[26] >> 4), (&expected, 4));
 
     // It comes back nearly spent, and goes round again as new.
@@ -73,11 +75,8 @@ pub(crate) fn a_miss_circles_until_its_rule_is_there(kind: Kind) {
     switch.load(&rules("table=reactive,in_port=1,udp,actions=output:2"));
     switch.send(4, &spent);
     assert_eq!(switch.receive(2), frame);
-    for counter in
-        [Counter::Looped, Counter::Reported, Counter::Laps, Counter::Laps, Counter::Released]
-    {
-        switch.counts(counter, 1);
-    }
+    switch.counts_each(&[Counter::Looped, Counter::Reported, Counter::Released]);
+    switch.counts(Counter::Laps, 2);
     switch.settle();
 }
 
@@ -102,10 +101,12 @@ pub(crate) fn a_held_packet_ends_after_the_hold_time(kind: Kind) {
     let (tagged, _) = (switch.receive(3), switch.packet_in());
     std::thread::sleep(2 * hold);
     switch.send(4, &tagged);
-    for counter in [Counter::Looped, Counter::Reported, Counter::Laps, Counter::DroppedHoldExpired]
-    {
-        switch.counts(counter, 1);
-    }
+    switch.counts_each(&[
+        Counter::Looped,
+        Counter::Reported,
+        Counter::Laps,
+        Counter::DroppedHoldExpired,
+    ]);
     switch.settle();
 }
 
@@ -156,7 +157,7 @@ pub(crate) fn a_hosts_mpls_is_never_a_tag(kind: Kind) {
     switch.send(1, &forged);
     assert_eq!(switch.packet_in(), report_of(&forged));
     let held = switch.receive(3);
-    assert_eq!(held[30..], escaped[14..]);
+    assert_eq!(Held::read(&held).1, forged);
 
     switch.load(&rules(
         "in_port=1,dl_type=0x8847,actions=output:3\n\
@@ -175,9 +176,7 @@ pub(crate) fn a_hosts_mpls_is_never_a_tag(kind: Kind) {
         switch.target.outlet().send(&packet).unwrap();
         assert_eq!(&switch.receive(number), expected);
     }
-    for counter in [Counter::Looped, Counter::Reported, Counter::Laps, Counter::Released] {
-        switch.counts(counter, 1);
-    }
+    switch.counts_each(&[Counter::Looped, Counter::Reported, Counter::Laps, Counter::Released]);
     switch.settle();
 }
 

@@ -5,13 +5,15 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
-use ringway_flow::fabric::{Counter, PacketIn, Reason};
-use ringway_flow::{Fate, Port, Rule, Usage};
+use ringway_flow::fabric::{Counter, FabricPort, PacketIn, Reason};
+use ringway_flow::{Fate, Port, Rule, Usage, Version};
 use ringway_netdev::Rig;
 use ringway_table::{Entry, EntryId, Layer, Overlap, RuleId, Write};
 use ringway_target::bmv2::Bmv2;
-use ringway_target::{Config, Error, Target, xdp};
-use ringway_testkit::{oracle, port, require_bmv2};
+use ringway_target::{Config, Error, Fabric, Target, xdp};
+use ringway_testkit::frames::tags;
+use ringway_testkit::oracle::{self, Source};
+use ringway_testkit::{port, require_bmv2};
 
 pub(crate) const PORTS: u16 = 4;
 /// Only a failing test waits this long.
@@ -27,6 +29,8 @@ pub(crate) struct Switch {
     pub(crate) target: Box<dyn Target>,
     pub(crate) rig: Rig,
     packets_in: Receiver<PacketIn>,
+    for_agent: Receiver<(Option<Port>, Vec<u8>)>,
+    fabric: Fabric,
     rules: Vec<Rule>,
     usage: Vec<Usage>,
     counts: BTreeMap<Counter, u64>,
@@ -69,15 +73,36 @@ impl Switch {
             return None;
         }
         let rig = Rig::or_skip(PORTS)?;
-        let (target, packets_in) = open(kind, &rig, |config| config.overlap = overlap).unwrap();
+        let (sender, for_agent) = mpsc::channel();
+        let adjust = |config: &mut Config| {
+            config.overlap = overlap;
+            config.tagged_sink = Arc::new(move |port, frame| drop(sender.send((port, frame))));
+        };
+        let (target, packets_in) = open(kind, &rig, adjust).unwrap();
         Some(Self {
             target,
             rig,
             packets_in,
+            for_agent,
+            fabric: Fabric::default(),
             rules: vec![],
             usage: vec![],
             counts: BTreeMap::new(),
         })
+    }
+
+    /// A new switch whose ports 3 and 4 are fabric ports.
+    pub(crate) fn in_fabric(kind: Kind) -> Option<Self> {
+        let mut switch = Self::new(kind)?;
+        let fabric_port = |number| FabricPort { port: port(number), pace_kbps: 50_000 };
+        switch.change(|fabric| fabric.ports = [3, 4].map(fabric_port).into());
+        Some(switch)
+    }
+
+    /// Changes its part in the fabric.
+    pub(crate) fn change(&mut self, change: impl FnOnce(&mut Fabric)) {
+        change(&mut self.fabric);
+        self.target.set_fabric(&self.fabric).unwrap();
     }
 
     /// Replaces the rules. Every third goes to the shadow table, while there is room.
@@ -107,6 +132,17 @@ impl Switch {
         self.packets_in.recv_timeout(PATIENCE).expect("a packet for the controller")
     }
 
+    /// The next tagged frame for the agent, and the port by which it came from a neighbour.
+    #[track_caller]
+    pub(crate) fn for_agent(&self) -> (Option<Port>, Vec<u8>) {
+        self.for_agent.recv_timeout(PATIENCE).expect("a frame for the agent")
+    }
+
+    /// Declares that each of these counters moves by one.
+    pub(crate) fn counts_each(&mut self, counters: &[Counter]) {
+        counters.iter().for_each(|&counter| self.counts(counter, 1));
+    }
+
     /// Declares that a counter moves.
     pub(crate) fn counts(&mut self, counter: Counter, packets: u64) {
         *self.counts.entry(counter).or_default() += packets;
@@ -114,19 +150,35 @@ impl Switch {
 
     /// Sends a frame, and checks that what the oracle says comes out.
     pub(crate) fn check(&mut self, name: &str, in_port: Port, frame: &[u8]) {
-        let outcome = oracle::run(&self.rules, in_port, frame);
+        self.check_version(name, in_port, frame, None);
+    }
+
+    /// Does the same with a frame that has this version, if its port is a fabric port.
+    pub(crate) fn check_version(
+        &mut self,
+        name: &str,
+        in_port: Port,
+        frame: &[u8],
+        version: Option<Version>,
+    ) {
+        let source = if self.is_fabric(in_port) { Source::Fabric(version) } else { Source::Edge };
+        let (outcome, leaves_with) = oracle::run_from(&self.rules, source, in_port, frame);
         let is_runt_to_copy = outcome.frame.len() < 20 && self.copies(&outcome);
         if is_unobservable(frame) || is_unobservable(&outcome.frame) || is_runt_to_copy {
             return;
         }
         let story = || {
             let met = outcome.matched.iter().map(|&rule| format!("\n  {}", self.rules[rule]));
-            format!("{name}, on port {in_port}: {frame:02x?}{}", met.collect::<String>())
+            format!(
+                "{name}, on port {in_port} from {source:?}: {frame:02x?}{}",
+                met.collect::<String>()
+            )
         };
-        self.send(in_port.get(), frame);
+        self.send(in_port.get(), &self.on_link(in_port, frame, version));
         for out_port in &outcome.ports {
             let sent = self.rig.wire(out_port.get()).receive(PATIENCE).unwrap();
-            assert_eq!(sent.as_ref(), Some(&outcome.frame), "port {out_port} after {}", story());
+            let expected = self.on_link(*out_port, &outcome.frame, leaves_with);
+            assert_eq!(sent, Some(expected), "port {out_port} after {}", story());
         }
         if outcome.controller {
             let (length, payload) = (outcome.frame.len() as u16, outcome.frame.clone());
@@ -136,9 +188,16 @@ impl Switch {
         }
         outcome.dropped.into_iter().for_each(|reason| self.counts(reason, 1));
         for (&rule, &bytes) in outcome.matched.iter().zip(&outcome.counted_bytes) {
-            self.usage[rule].packets += 1;
-            self.usage[rule].bytes += bytes as u64;
+            self.matches(rule, bytes);
         }
+    }
+
+    fn is_fabric(&self, port: Port) -> bool {
+        self.fabric.ports.iter().any(|it| it.port == port)
+    }
+
+    fn on_link(&self, port: Port, frame: &[u8], version: Option<Version>) -> Vec<u8> {
+        if self.is_fabric(port) { tags::in_fabric(frame, version) } else { frame.to_vec() }
     }
 
     /// Whether the packet's last rule has several outputs. XDP drops a runt rather than copy it.
@@ -150,6 +209,12 @@ impl Switch {
     /// The counters that are not zero.
     pub(crate) fn counters(&mut self) -> BTreeMap<Counter, u64> {
         self.target.counters().unwrap().into_iter().filter(|&(_, count)| count > 0).collect()
+    }
+
+    /// Declares that a rule has matched a frame, where the test and not the oracle has seen to it.
+    pub(crate) fn matches(&mut self, rule: usize, bytes: usize) {
+        self.usage[rule].packets += 1;
+        self.usage[rule].bytes += bytes as u64;
     }
 
     /// Checks that every counter comes to be as declared.
@@ -175,6 +240,7 @@ impl Switch {
             );
         }
         assert_eq!(self.packets_in.try_recv().ok(), None);
+        assert_eq!(self.for_agent.try_recv().ok(), None);
     }
 
     /// Like [`Switch::settle`], and checks each rule's traffic too.

@@ -8,6 +8,7 @@
 
 mod builder;
 mod odd;
+pub mod tags;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
