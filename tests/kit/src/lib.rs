@@ -7,6 +7,7 @@
 mod checksum;
 pub mod frames;
 mod gates;
+pub mod marked;
 pub mod oracle;
 pub mod ovs;
 pub mod random;
