@@ -22,6 +22,7 @@ use ringway_schedule::{Kind, Occupancy, Operation, SwitchCosts};
 use ringway_topology::{SwitchId, Topology};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::policy::prove;
 pub use self::policy::{Gain, offload_policy};
 use self::spread::Search;
 
@@ -109,9 +110,18 @@ pub fn offload(
         covers: 0,
         unproved: None,
     };
-    if let Some(layout) = search.run() {
-        result.after = layout.slowest();
-        result.policy = layout.policy.iter().map(|rules| floor.remove(rules).into()).collect();
+    let prove = |policy: &[Vec<Rule>]| prove(topology, [wanted, policy], options);
+    // An earlier offload of the same policy is as good as another, and is there already.
+    let is_offloaded = installed.iter().flatten().any(is_cover);
+    let any_expires = installed.iter().chain(wanted).any(|rules| partition::expires(rules));
+    if is_offloaded && !any_expires && prove(installed).is_ok() {
+        (result.policy, result.after) = (installed.to_vec(), Duration::ZERO);
+    } else if let Some(layout) = search.run() {
+        let policy: Vec<_> = layout.policy.iter().map(|rules| floor.remove(rules).into()).collect();
+        match prove(&policy) {
+            Ok(()) => (result.policy, result.after) = (policy, layout.slowest()),
+            Err(cause) => result.unproved = Some(cause),
+        }
     }
     result.moved = wanted.iter().zip(&result.policy).map(|(from, to)| departed(from, to)).sum();
     result.covers = result.policy.iter().flatten().filter(|rule| is_cover(rule)).count();
