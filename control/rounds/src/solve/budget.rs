@@ -15,7 +15,7 @@ pub(super) struct Budget {
 impl Budget {
     /// Enough for an answer at once. It grows with the model, so planning time stays linear.
     pub(super) fn quick(model: &Model) -> Self {
-        let work = (model.bulk * 2_000).min(6_000_000) + model.bulk * 200;
+        let work = (model.bulk * 2_000).min(2_500_000) + model.bulk * 100;
         Self { work, deadline: None }
     }
 

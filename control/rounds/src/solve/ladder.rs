@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use super::budget::{Budget, part_of_the_way};
 use super::exact::{self, Question};
-use super::model::{self, Model};
+use super::model::{Model, next_overhead};
 use super::order::Order;
 use super::search::Search;
 
@@ -67,9 +67,8 @@ impl Ladder<'_> {
 
     /// The least measure above `target` that a plan can have.
     fn next_above(&self, target: f64) -> f64 {
-        let one_more = |&size: &i64| model::overhead(size, model::cap_at(size, target) + 1);
         match self.measure {
-            Measure::Overhead(_) => self.model.sizes.iter().map(one_more).fold(f64::MAX, f64::min),
+            Measure::Overhead(_) => next_overhead(&self.model.sizes, target),
             Measure::Rounds => target.floor() + 1.0,
         }
     }
@@ -125,7 +124,7 @@ impl Ladder<'_> {
     pub(super) fn finish(&mut self, deadline: Instant) {
         self.tighten(part_of_the_way(deadline, 3));
         let mut patience = Budget::patient(self.model, deadline);
-        patience.lend(3, |budget| self.search(budget));
+        patience.lend(5, |budget| self.search(budget));
         while self.is_open() {
             let target = self.next_below();
             let (rounds, caps) = self.limits(target);

@@ -70,7 +70,7 @@ impl<'a> Solver<'a> {
     pub(crate) fn least_overhead(&self, rounds: usize) -> Result<Solution, Misfit> {
         let rounds = rounds.min(self.model.slices()).max(1);
         let measure = Measure::Overhead(rounds);
-        let bound = self.model.overhead(&self.floors.within(rounds));
+        let bound = self.floors.overhead(rounds);
         let mut ladder = self.quickly(measure, bound)?;
         self.deadline.inspect(|&deadline| ladder.finish(deadline));
         let Ladder { best, bound, .. } = ladder;
@@ -150,7 +150,7 @@ impl<'a> Solver<'a> {
     /// With the bounds that counting gives.
     pub(crate) fn solution(&self, order: Order) -> Solution {
         Solution {
-            overhead_bound: self.model.overhead(&self.floors.within(order.rounds)),
+            overhead_bound: self.floors.overhead(order.rounds),
             rounds_bound: self.floors.fewest_rounds(&self.caps, order.rounds),
             optimal: false,
             order,
@@ -175,7 +175,7 @@ impl<'a> Solver<'a> {
         let floors = self.floors.within(most_rounds).into_iter().zip(&self.caps);
         let caps: Vec<_> = floors.map(|(floor, &cap)| floor.max(cap)).collect();
         let mut best = self.coarse_to_fine(&caps, measure, bound);
-        let mut proven = caps != self.caps;
+        let mut proven = !self.floors.allow(most_rounds, &self.caps);
         if let Some(deadline) = self.deadline.filter(|_| best.excess(&caps) > 0) {
             let rounds = most_rounds.min(best.rounds * 2);
             let deadline = part_of_the_way(deadline, 2);

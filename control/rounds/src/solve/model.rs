@@ -209,7 +209,12 @@ pub(crate) fn cap_at(size: i64, overhead: f64) -> i64 {
     size.saturating_add((size.max(1) as f64 * overhead + 1e-9).floor() as i64)
 }
 
+/// The least overhead above `above` that switches of these sizes can have.
+pub(super) fn next_overhead(sizes: &[i64], above: f64) -> f64 {
+    sizes.iter().map(|&size| overhead(size, cap_at(size, above) + 1)).fold(f64::MAX, f64::min)
+}
+
 /// The share by which `held` passes `size`.
-pub(crate) fn overhead(size: i64, held: i64) -> f64 {
+pub(super) fn overhead(size: i64, held: i64) -> f64 {
     (held - size).max(0) as f64 / size.max(1) as f64
 }

@@ -11,7 +11,11 @@ use super::model::{AFTER, BEFORE, DURING, Model};
 use super::order::Order;
 
 /// The slices that are asked to relieve a cell before its price rises.
-const TRIES: usize = 24;
+const TRIES: usize = 48;
+
+/// The factors by which prices change while traffic is moved earlier.
+const RISE: f64 = 1.3;
+const FALL: f64 = 0.6;
 
 /// The most counters that a search may keep.
 const MAX_CELLS: usize = 20_000_000;
@@ -81,13 +85,12 @@ impl<'a> Search<'a> {
                 if best.as_ref().is_none_or(|best| delay < best.0) {
                     best = Some((delay, self.ledger.round_of.clone()));
                 }
-                let fall = knob("FALL", 0.7);
-                self.prices.iter_mut().for_each(|price| *price = (*price * fall).max(1e-12));
+                self.prices.iter_mut().for_each(|price| *price = (*price * FALL).max(1e-12));
                 (0..model.slices()).for_each(|slice| self.settle(slice, budget));
             }
             for cell in crowded {
                 if !self.relieve(cell, budget) {
-                    self.prices[cell] = (self.prices[cell] * knob("RISE", 1.5)).min(1e12);
+                    self.prices[cell] = (self.prices[cell] * RISE).min(1e12);
                 }
             }
         }
@@ -109,10 +112,7 @@ impl<'a> Search<'a> {
     fn relieve(&mut self, cell: Cell, budget: &mut Budget) -> bool {
         let visitors = &self.ledger.model.visitors[cell / self.ledger.rounds];
         let (mut least, mut tries) = (self.excess(cell), 0);
-        while least > 0
-            && tries < (knob("TRIES", TRIES as f64) as usize).min(visitors.len())
-            && budget.has_work()
-        {
+        while least > 0 && tries < TRIES.min(visitors.len()) && budget.has_work() {
             let Some(&slice) = visitors.choose(&mut self.random) else { break };
             self.settle(slice, budget);
             tries = if self.excess(cell) < least { 0 } else { tries + 1 };
@@ -164,16 +164,4 @@ impl<'a> Search<'a> {
             }
         }
     }
-}
-
-pub(super) fn knob(name: &'static str, default: f64) -> f64 {
-    thread_local!(static K: std::cell::RefCell<Vec<(&'static str, f64)>> = Default::default());
-    K.with_borrow_mut(|k| {
-        if let Some(it) = k.iter().find(|it| it.0 == name) {
-            return it.1;
-        }
-        let v = std::env::var(name).map_or(default, |v| v.parse().unwrap());
-        k.push((name, v));
-        v
-    })
 }
