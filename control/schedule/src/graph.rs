@@ -81,6 +81,11 @@ impl Graph {
         self.edges[start as usize..end as usize].iter().map(|edge| edge.1)
     }
 
+    /// Whether each request waits for the one before, which leaves no order to choose.
+    pub(crate) fn is_chain(&self) -> bool {
+        self.sorted.is_sorted_by(|&first, &then| self.after(first).any(|id| id == then))
+    }
+
     /// Whether it matters when `id` is confirmed, and not only that it is.
     pub(crate) fn is_awaited(&self, id: RequestId) -> bool {
         self.after(id).len() > 0 || self.tasks[id.index()].is_some_and(|it| it.install_by.is_some())

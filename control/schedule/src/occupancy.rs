@@ -1,5 +1,7 @@
 //! How many entries a switch holds at each priority, which is all that costs depend on.
 
+use std::sync::Arc;
+
 use ringway_flow::{Priority, RuleKey, TableId};
 
 use crate::{Kind, Operation};
@@ -7,12 +9,12 @@ use crate::{Kind, Operation};
 const BLOCK: usize = 256;
 
 /// The counts of one table, in blocks of priorities with a total for each, so that the entries
-/// below a priority are two short sums. Blocks appear as they are needed.
+/// below a priority are two short sums. Blocks appear as they are needed, and copies share them.
 #[derive(Clone, Debug, Default)]
 struct Counts {
     entries: usize,
     totals: Vec<usize>,
-    blocks: Vec<Vec<usize>>,
+    blocks: Vec<Arc<Vec<usize>>>,
 }
 
 /// The number of entries at each priority of each of a switch's tables.
@@ -28,11 +30,12 @@ impl Occupancy {
     pub fn add(&mut self, table: TableId, priority: Priority, entries: usize) {
         let (counts, (block, within)) = (&mut self.0[table.index()], place(priority));
         if counts.blocks.len() <= block {
-            counts.blocks.resize(block + 1, Vec::new());
+            counts.blocks.resize(block + 1, Arc::default());
             counts.totals.resize(block + 1, 0);
         }
-        counts.blocks[block].resize(BLOCK, 0);
-        counts.blocks[block][within] += entries;
+        let each = Arc::make_mut(&mut counts.blocks[block]);
+        each.resize(BLOCK, 0);
+        each[within] += entries;
         counts.totals[block] += entries;
         counts.entries += entries;
     }
@@ -42,7 +45,7 @@ impl Occupancy {
         let held = self.at(table, priority) > 0;
         if held {
             let (counts, (block, within)) = (&mut self.0[table.index()], place(priority));
-            counts.blocks[block][within] -= 1;
+            Arc::make_mut(&mut counts.blocks[block])[within] -= 1;
             counts.totals[block] -= 1;
             counts.entries -= 1;
         }

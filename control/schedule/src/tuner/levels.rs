@@ -134,7 +134,8 @@ impl<'a> View<'a> {
             let (key, (low, high)) = (keys[place], self.bounds(keys[place]));
             let mut room = Headroom { cap: high, chain: 0 };
             for other in higher.near(&key.matches).map(|id| id.0 as usize) {
-                if keys[other].priority != key.priority && overlap(&keys[other].matches, &key.matches)
+                if keys[other].priority != key.priority
+                    && overlap(&keys[other].matches, &key.matches)
                 {
                     let Headroom { cap, chain } = rooms[other];
                     let theirs = Some(self.under(cap)).filter(|&level| cap < SKY && level > low);

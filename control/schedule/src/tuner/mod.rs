@@ -76,7 +76,13 @@ impl Tuner {
         make: impl FnMut(&[Write]) -> Result<(), Stopped<E>>,
     ) -> Result<(), E> {
         self.step(make, |tuner| {
-            tuner.store.leftovers.first().copied().into_iter().for_each(|id| tuner.store.remove(id));
+            tuner
+                .store
+                .leftovers
+                .first()
+                .copied()
+                .into_iter()
+                .for_each(|id| tuner.store.remove(id));
         })
     }
 

@@ -15,6 +15,9 @@ use crate::Kind;
 /// Leftovers take no more than this fraction of the room.
 const LEFTOVER_SHARE: usize = 4;
 
+/// Where every entry slows modifies and deletes, they are no more than this fraction of the entries.
+const COSTLY_LEFTOVER_SHARE: usize = 100;
+
 impl Tuner {
     pub(super) fn modify(&mut self, id: EntryId, actions: Actions) {
         let old = self.store[id];
@@ -62,7 +65,12 @@ impl Tuner {
     /// A guaranteed insert must not wait for a leftover's delete.
     fn may_defer(&self) -> bool {
         let is_shadowed = TableId::ALL.into_iter().any(|it| self.is_shadowed(it));
-        !is_shadowed && self.store.leftovers.len() < self.room / LEFTOVER_SHARE
+        let costs = &self.store.costs;
+        let most = match costs.modify.per_entry_ms.max(costs.delete.per_entry_ms) > 0.0 {
+            true => self.store.len() / COSTLY_LEFTOVER_SHARE,
+            false => self.room / LEFTOVER_SHARE,
+        };
+        !is_shadowed && self.store.leftovers.len() < most
     }
 
     /// Whether a live entry other than `without` takes all of a slot's packets.

@@ -4,26 +4,41 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::time::{Duration, Instant};
 
+use super::Plan;
 use crate::graph::Graph;
 use crate::lane::{Lane, Sent};
-use crate::plan::Plan;
 use crate::{Options, RequestId};
+
+/// The fraction by which an estimate may well be wrong.
+const DOUBT: f64 = 0.03;
 
 /// How a plan did. Less is better.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Score {
-    pub(crate) misses: usize,
-    pub(crate) time: Duration,
+pub(super) struct Score {
+    misses: usize,
+    time: Duration,
+    /// The switches' busy time, which other DAGs could have used.
+    work: Duration,
+}
+
+impl Score {
+    /// Whether it is better by more than the cost models can be trusted to tell.
+    pub(super) fn clearly_beats(self, other: Self) -> bool {
+        let is_less = |ours, theirs: Duration| ours < theirs.mul_f64(1.0 - DOUBT);
+        self.misses < other.misses
+            || is_less(self.time, other.time)
+            || is_less(self.work, other.work)
+    }
 }
 
 /// The switches that a DAG writes to, as they are when it arrives.
-pub(crate) struct Stage<'a> {
-    pub(crate) graph: &'a Graph,
-    pub(crate) lanes: Vec<&'a Lane>,
+pub(super) struct Stage<'a> {
+    pub(super) graph: &'a Graph,
+    pub(super) lanes: Vec<&'a Lane>,
     /// Each request's place in `lanes`.
-    pub(crate) lane_of: Vec<usize>,
-    pub(crate) options: &'a Options,
-    pub(crate) now: Instant,
+    pub(super) lane_of: Vec<usize>,
+    pub(super) options: &'a Options,
+    pub(super) now: Instant,
 }
 
 struct Switch {
@@ -34,7 +49,7 @@ struct Switch {
 
 impl Stage<'_> {
     /// The plan's score, unless it is no better than `best`.
-    pub(crate) fn rehearse(&self, plan: &Plan, best: Option<Score>) -> Option<Score> {
+    pub(super) fn rehearse(&self, plan: &Plan, best: Option<Score>) -> Option<Score> {
         let graph = self.graph;
         let switch =
             |&it: &&Lane| Switch { lane: it.clone(), ready: BinaryHeap::new(), batch: Vec::new() };
@@ -62,6 +77,7 @@ impl Stage<'_> {
             if ends.peek().is_none_or(|&Reverse((end, _))| end > score.time) {
                 for lane in woken.drain(..) {
                     let time = switches[lane].start(self, plan);
+                    score.work += time.unwrap_or_default();
                     ends.extend(time.map(|time| Reverse((score.time + time, lane))));
                 }
             }
