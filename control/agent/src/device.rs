@@ -54,10 +54,17 @@ pub(crate) struct Shared {
     pub(crate) uplink: Arc<Uplink>,
 }
 
-#[derive(Default, PartialEq)]
+#[derive(PartialEq)]
 struct Told {
     fabric_ports: Vec<Port>,
     proxy: Option<Proxy>,
+}
+
+impl Told {
+    fn of(switch: &Switch) -> Self {
+        let fabric_ports = switch.fabric.ports.iter().map(|it| it.port).collect();
+        Self { fabric_ports, proxy: switch.proxy() }
+    }
 }
 
 impl Shared {
@@ -67,8 +74,10 @@ impl Shared {
         uplink: Arc<Uplink>,
         nudge: Option<Nudge>,
     ) -> Self {
+        let told = Mutex::new(Told::of(&switch));
+        nudge.iter().for_each(Nudge::send);
         let (info, switch, nudge) = (switch.info(), Mutex::new(Some(switch)), Mutex::new(nudge));
-        Self { switch, relay, told: Mutex::default(), nudge, changed: Condvar::new(), info, uplink }
+        Self { switch, relay, told, nudge, changed: Condvar::new(), info, uplink }
     }
 
     pub(crate) fn with<T>(
@@ -102,8 +111,7 @@ impl Shared {
     ) -> Result<T, UpdateError> {
         self.with(|switch| {
             let result = work(switch);
-            let fabric_ports = switch.fabric.ports.iter().map(|it| it.port).collect();
-            let (now, mut told) = (Told { fabric_ports, proxy: switch.proxy() }, self.told.lock());
+            let (now, mut told) = (Told::of(switch), self.told.lock());
             if *told != now {
                 *told = now;
                 self.report_links();
@@ -155,7 +163,11 @@ impl Shared {
         self.relay.proxy.stop();
         self.relay.downlink.set(None);
         let held = (self.uplink.server.write().take(), self.nudge.lock().take());
-        drop((held, self.switch.lock().take()));
+        let mut switch = self.switch.lock().take();
+        if let Some(Err(error)) = switch.as_mut().map(|it| it.keep_usage(Instant::now())) {
+            tracing::warn!("the rules' counters are not kept: {error}");
+        }
+        drop((held, switch));
         self.changed.notify_one();
     }
 }

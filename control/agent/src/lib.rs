@@ -12,10 +12,13 @@ mod links;
 mod proxy;
 pub mod qos;
 mod relay;
+mod state;
+mod store;
 mod switch;
 
 use std::collections::BTreeMap;
 use std::io;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Instant;
@@ -30,7 +33,9 @@ use tokio::sync::watch;
 use crate::device::{Shared, Uplink};
 use crate::links::Links;
 use crate::relay::Relay;
+pub use crate::state::detach;
 use crate::switch::Switch;
+pub use crate::switch::tuned::tuned;
 
 /// What an agent is started with.
 #[derive(Clone, Debug)]
@@ -44,6 +49,9 @@ pub struct Settings {
     pub overlap: Overlap,
     /// What writes have been found to cost. By default the target says, or the agent measures it.
     pub costs: Option<Costs>,
+    /// Where to keep every acknowledged entry, for the next agent to start with. If there are no
+    /// `ports`, those of the last agent are taken.
+    pub state_dir: Option<PathBuf>,
 }
 
 impl Settings {
@@ -54,11 +62,17 @@ impl Settings {
 
     /// The default settings for a switch with these ports.
     pub fn new(ports: BTreeMap<Port, String>) -> Self {
-        Self { ports, capacity: Self::DEFAULT_CAPACITY, overlap: Overlap::default(), costs: None }
+        Self {
+            ports,
+            capacity: Self::DEFAULT_CAPACITY,
+            overlap: Overlap::default(),
+            costs: None,
+            state_dir: None,
+        }
     }
 }
 
-/// A switch that forwards. Dropping it takes the switch down.
+/// A switch that forwards. Dropping it takes the switch down, unless its target lasts.
 pub struct Agent {
     shared: Arc<Shared>,
     server: Server,
@@ -70,13 +84,15 @@ pub struct Agent {
 impl Agent {
     /// Starts a switch on the target that `open` gives.
     pub fn start(
-        settings: Settings,
+        mut settings: Settings,
         open: impl FnOnce(Config) -> Result<Box<dyn Target>, Error>,
     ) -> Result<Self, Error> {
         let (capacity, most) = (settings.capacity, Settings::MAX_CAPACITY);
         if !(1..=most).contains(&capacity) {
             return Err(Error::Failed(format!("a capacity of {capacity} is not from 1 to {most}")));
         }
+        let store = settings.state_dir.as_ref().map(|it| state::open(it, &mut settings.ports));
+        let store = store.transpose()?;
         let uplink = Arc::new(Uplink::default());
         let sink = uplink.clone();
         let sink = Arc::new(move |packet| sink.packet(packet));
@@ -89,8 +105,14 @@ impl Agent {
 
         let links = target.has_links().then(|| Links::open(&settings.ports));
         let (links, nudge) = links.transpose()?.unzip();
-        relay.downlink.set(Some(target.outlet()));
-        let switch = Switch::new(target, &settings, Instant::now());
+        let outlet = target.outlet();
+        let mut switch = Switch::new(target, &settings, Instant::now());
+        if let Some(store) = store {
+            state::keep_ports(&store, &settings.ports)?;
+            switch.restore(store, Instant::now())?;
+        }
+        switch.take_over()?;
+        relay.downlink.set(Some(outlet));
         let shared = Arc::new(Shared::new(switch, relay.clone(), uplink.clone(), nudge));
         let (server, (alive, held)) = (Server::new(shared.clone()), watch::channel(()));
         *uplink.server.write() = Some(server.clone());

@@ -5,12 +5,14 @@ use std::io;
 use std::net::ToSocketAddrs;
 use std::os::fd::{FromRawFd, RawFd};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 use ringway_agent::{Agent, Settings};
 use ringway_flow::Port;
-use ringway_table::Overlap;
+use ringway_probe::{Database, Scores};
+use ringway_table::{Costs, Overlap};
 use ringway_target::bmv2::Bmv2;
 use ringway_target::model::{self, Clock, Profile};
 use ringway_target::xdp;
@@ -26,6 +28,7 @@ const MODEL_PORTS: u64 = 48;
 #[command(after_help = "\
 Examples:
   sudo ringway agent --port 1=eth1 --port 2=eth2 --listen 127.0.0.1:9559
+  sudo ringway agent --port 1=eth1 --port 2=eth2 --state-dir /var/lib/ringway/agent
   ringway agent --target model --profile pica8-p3290")]
 pub(crate) struct Args {
     /// Make an interface a port of the switch
@@ -53,6 +56,18 @@ pub(crate) struct Args {
     /// Take over the simple_switch_grpc that listens here, instead of starting one
     #[arg(long, value_name = "HOST:PORT")]
     bmv2_address: Option<String>,
+    /// Keep the rules here for the next agent. An XDP switch then forwards even with no agent
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+    /// Take down the switch of --state-dir, put its interfaces back, and forget its rules
+    #[arg(long, requires = "state_dir")]
+    detach_ports: bool,
+    /// Size guarantees by what `ringway probe` has stored in this score database
+    #[arg(long, value_name = "FILE")]
+    scores: Option<PathBuf>,
+    /// Take the scores of this switch [default: the --listen address, or the only one of the target]
+    #[arg(long, value_name = "SWITCH", requires = "scores")]
+    scores_of: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -81,9 +96,14 @@ fn port(text: &str) -> Result<(Port, String)> {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
+    if let (Some(directory), true) = (&args.state_dir, args.detach_ports) {
+        return Ok(ringway_agent::detach(directory)?);
+    }
     // Before any other descriptor is opened, so that a wrong number cannot name one of ours.
     let inherited = args.listen_fd.map(inherit).transpose()?;
-    let (settings, profile, clock) = (args.settings()?, args.profile()?, Clock::real());
+    let (mut settings, profile, clock) = (args.settings()?, args.profile()?, Clock::real());
+    let scores = args.scores.as_deref().map(|file| args.scores(file)).transpose()?;
+    settings.costs = scores.as_ref().map(|scores| args.costs(scores, &profile));
     return_large_blocks();
     process::block_on(async {
         let termination = process::termination()?;
@@ -91,7 +111,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
         let socket =
             inherited.map_or_else(|| bind(&args.listen), |it| Ok(Socket::Listening(it)))?;
         let agent = Agent::start(settings, |config| match args.target {
-            Kind::Xdp => xdp::open(config),
+            Kind::Xdp => match &args.state_dir {
+                Some(directory) => xdp::open_lasting(config, directory),
+                None => xdp::open(config),
+            },
             Kind::Bmv2 => match &args.bmv2_address {
                 Some(address) => Ok(Box::new(Bmv2::attach(config, address)?)),
                 None => Ok(Box::new(Bmv2::start(config)?)),
@@ -132,6 +155,15 @@ impl Args {
         }
         let mut settings = Settings::new(ports);
         settings.capacity = self.capacity as usize;
+        if let Some(directory) = self.state_dir.as_ref().filter(|it| xdp::lasts_in(it)) {
+            let way_out = "keep --target xdp, or first take it down with --detach-ports";
+            ensure!(
+                self.target == Kind::Xdp,
+                "{} holds an XDP switch; {way_out}",
+                directory.display()
+            );
+        }
+        settings.state_dir = self.state_dir.clone();
         settings.overlap = match (self.overlap, is_model) {
             (Some(Mode::Partition), _) | (None, true) => Overlap::Partition,
             (Some(Mode::Arbitrate), _) | (None, false) => Overlap::Arbitrate,
@@ -143,6 +175,33 @@ impl Args {
         let Some(path) = &self.profile else { return Ok(Profile::ideal(self.capacity as usize)) };
         ensure!(self.target == Kind::Model, "--profile describes a model; add --target model");
         Ok(Profile::load(path)?)
+    }
+
+    fn scores(&self, file: &Path) -> Result<Scores> {
+        let target = self.target.to_possible_value().map(|it| it.get_name().to_owned());
+        let (database, target) = (Database::read(file)?, target.unwrap_or_default());
+        let known: Vec<_> = database.records().iter().filter(|it| it.target == target).collect();
+        let wanted = self.scores_of.as_ref().unwrap_or(&self.listen);
+        let only = known.first().filter(|_| known.len() == 1 && self.scores_of.is_none());
+        if let Some(record) = known.iter().find(|it| &it.switch == wanted).or(only) {
+            return Ok(record.scores.clone());
+        }
+        let names: Vec<_> = known.iter().map(|record| record.switch.as_str()).collect();
+        let way_out = match names.join(", ") {
+            names if names.is_empty() => "run ringway probe with the same --scores first".into(),
+            names => format!("choose among {names} with --scores-of"),
+        };
+        bail!("{}: there are no scores of the {target} switch {wanted}; {way_out}", file.display())
+    }
+
+    fn costs(&self, scores: &Scores, profile: &Profile) -> Costs {
+        let capacity = profile.size().min(self.capacity as usize);
+        let mut costs = scores.hermes_costs(capacity, self.target == Kind::Model);
+        // That is up to the switch's driver, and no probe can see it.
+        if !profile.migration_delays_writes {
+            costs.stall = Duration::ZERO;
+        }
+        costs
     }
 }
 
@@ -192,7 +251,7 @@ fn bind(address: &str) -> Result<Socket> {
 }
 
 #[expect(unsafe_code, reason = "only its number says which descriptor was inherited")]
-fn inherit(fd: RawFd) -> Result<std::net::TcpListener> {
+pub(crate) fn inherit(fd: RawFd) -> Result<std::net::TcpListener> {
     let refusal = || format!("--listen-fd {fd} is not an inherited TCP listener");
     ensure!(fd > 2 && Path::new(&format!("/proc/self/fd/{fd}")).exists(), refusal());
     // SAFETY: it is open, it is no standard stream, and this process has opened nothing yet, so

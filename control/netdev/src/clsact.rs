@@ -28,6 +28,21 @@ impl Clsact {
             Err(error) => Err(error),
         }
     }
+
+    /// Whether the qdisc was not there before.
+    pub fn is_added(&self) -> bool {
+        self.added_to.is_some()
+    }
+
+    /// Leaves the qdisc in place for good.
+    pub fn leave(mut self) {
+        self.added_to = None;
+    }
+
+    /// Removes a qdisc that was left.
+    pub fn remove(interface: &Interface) {
+        drop(Self { added_to: Some(interface.clone()) });
+    }
 }
 
 impl Drop for Clsact {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use netlink_packet_route::RouteNetlinkMessage;
 use netlink_packet_route::link::{
-    InfoKind, LinkAttribute, LinkFlags, LinkInfo, LinkMessage, State,
+    InfoKind, LinkAttribute, LinkFlags, LinkInfo, LinkMessage, LinkXdp, State,
 };
 
 use crate::Netns;
@@ -35,6 +35,7 @@ pub(crate) struct Link {
     pub(crate) is_veth: bool,
     pub(crate) gro_max_size: Option<u32>,
     pub(crate) gro_ipv4_max_size: Option<u32>,
+    pub(crate) xdp_program: Option<u32>,
     is_running: bool,
     mtu: u32,
     tx_dropped: u64,
@@ -192,6 +193,12 @@ impl From<LinkMessage> for Link {
                 LinkAttribute::OperState(state) => link.is_running = state == State::Up,
                 LinkAttribute::GroMaxSize(size) => link.gro_max_size = Some(size),
                 LinkAttribute::GroIpv4MaxSize(size) => link.gro_ipv4_max_size = Some(size),
+                LinkAttribute::Xdp(xdp) => {
+                    link.xdp_program = xdp.into_iter().find_map(|it| match it {
+                        LinkXdp::ProgId(id) => Some(id),
+                        _ => None,
+                    });
+                }
                 LinkAttribute::LinkInfo(info) => {
                     link.is_veth = info.contains(&LinkInfo::Kind(InfoKind::Veth));
                 }

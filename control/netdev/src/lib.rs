@@ -4,6 +4,7 @@
 //! remembers its namespace, so it can be used from any thread. What a guard changed is put back
 //! when it is dropped. [`PacedQueue`] is the dedicated loop queue of the SoftRing paper.
 
+mod attach;
 mod clsact;
 mod error;
 mod ethtool;
@@ -25,7 +26,7 @@ pub use interface::{IfIndex, Interface};
 pub use netns::{Netns, NetnsId, has_ipv6};
 pub use paced_queue::{Paced, PacedQueue};
 pub use packet::{PacketSender, PacketSocket};
-pub use port_mode::PortMode;
+pub use port_mode::{PortMode, PortSettings};
 pub use privileges::{Capability, require_privileges};
 pub use rig::Rig;
 pub use tap::Tap;

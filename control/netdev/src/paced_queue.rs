@@ -45,6 +45,7 @@ pub enum Paced {
 #[derive(Debug)]
 pub struct PacedQueue {
     interface: Interface,
+    is_left: bool,
 }
 
 impl PacedQueue {
@@ -71,7 +72,7 @@ impl PacedQueue {
         let root = message(interface, TcHandle::ROOT, HTB, "htb", nested([(TCA_HTB_INIT, global)]));
         interface.change("root qdisc", Request::NewQueueDiscipline(root), CREATE)?;
 
-        let queue = Self { interface: interface.clone() };
+        let queue = Self { interface: interface.clone(), is_left: false };
         queue.set_rate(kbps)?;
         let limit = TcAttribute::Other(DefaultNla::new(TCA_OPTIONS, words(&[Self::DEPTH])));
         let fifo = message(interface, CLASS, FIFO, "pfifo", limit);
@@ -80,6 +81,31 @@ impl PacedQueue {
             queue.select_loop_tags()?;
         }
         Ok(queue)
+    }
+
+    /// Takes over the whole queue that another process has [left](PacedQueue::leave), with the frames
+    /// in it, or else installs one.
+    pub fn adopt(interface: &Interface, kbps: u32, paced: Paced) -> Result<Self> {
+        if !is_installed(interface)? || qdisc(interface, CLASS)?.is_none() {
+            return Self::install(interface, kbps, paced);
+        }
+        let queue = Self { interface: interface.clone(), is_left: false };
+        queue.set_rate(kbps).map(|()| queue)
+    }
+
+    /// Leaves the queue in place for good.
+    pub fn leave(mut self) {
+        self.is_left = true;
+    }
+
+    /// Removes a queue that was left, if there is one.
+    pub fn remove(interface: &Interface) -> Result<()> {
+        if is_installed(interface).unwrap_or(false) { remove(interface) } else { Ok(()) }
+    }
+
+    /// How many frames it has sent or still holds, modulo 2^32.
+    pub fn taken(&self) -> Result<u32> {
+        Ok(self.statistics()?.map_or(0, |stats| stats.packets.wrapping_add(stats.qlen)))
     }
 
     /// Changes the rate, in kbit/s. Frames that are waiting stay.
@@ -137,7 +163,9 @@ impl PacedQueue {
 impl Drop for PacedQueue {
     fn drop(&mut self) {
         // This fails if the interface is gone or its qdisc was replaced: ours is gone either way.
-        let _ = remove(&self.interface);
+        if !self.is_left {
+            let _ = remove(&self.interface);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Makes an interface carry frames exactly as they are on the wire.
 
 use netlink_packet_route::link::{LinkAttribute, LinkFlags};
+use serde::{Deserialize, Serialize};
 
 use crate::Interface;
 use crate::error::Result;
@@ -27,6 +28,12 @@ impl Interface {
         self.set_gro_limits(link.gro_max_size.and(Some(0)), link.gro_ipv4_max_size.and(Some(0)))
     }
 
+    /// Makes it up and promiscuous, with plain frames. On a port, that disturbs no frame.
+    pub fn become_port(&self) -> Result<()> {
+        self.set_flags(PORT_FLAGS, PORT_FLAGS)?;
+        self.use_plain_frames()
+    }
+
     /// Turns GRO off, even on a veth. [`Interface::use_plain_frames`] undoes that.
     pub fn turn_off_gro(&self) -> Result<()> {
         let mut features = self.features()?;
@@ -47,26 +54,51 @@ impl Interface {
     }
 }
 
+/// The settings that an interface loses by [becoming a port](Interface::become_port).
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PortSettings {
+    flags: u32,
+    gro_max_size: Option<u32>,
+    gro_ipv4_max_size: Option<u32>,
+    /// The offloads that are on.
+    offloads: Vec<String>,
+}
+
+impl PortSettings {
+    /// Reads them.
+    pub fn of(interface: &Interface) -> Result<Self> {
+        let (link, features) = (interface.link()?, interface.harmful_features()?);
+        Ok(Self {
+            flags: (link.flags & PORT_FLAGS).bits(),
+            gro_max_size: link.gro_max_size,
+            gro_ipv4_max_size: link.gro_ipv4_max_size,
+            offloads: features.into_iter().filter(|it| it.is_on).map(|it| it.name).collect(),
+        })
+    }
+
+    /// Puts them back. An interface that is gone has nothing to restore.
+    pub fn restore(&self, interface: &Interface) {
+        let _ = interface.set_flags(PORT_FLAGS, LinkFlags::from_bits_retain(self.flags));
+        let _ = interface.set_gro_limits(self.gro_max_size, self.gro_ipv4_max_size);
+        let mut features = interface.harmful_features().unwrap_or_default();
+        features.iter_mut().for_each(|it| it.is_on = self.offloads.contains(&it.name));
+        let _ = interface.set_features(&features);
+    }
+}
+
 /// Keeps an interface fit to be a switch port: up, promiscuous, and with
 /// [plain frames](Interface::use_plain_frames). Dropping it puts back what was there before.
 #[derive(Debug)]
 pub struct PortMode {
     interface: Interface,
-    before: crate::interface::Link,
-    features: Vec<Feature>,
+    before: PortSettings,
 }
 
 impl PortMode {
     /// Makes `interface` a switch port. If that fails, it is left as it was.
     pub fn enter(interface: &Interface) -> Result<Self> {
-        let guard = Self {
-            interface: interface.clone(),
-            before: interface.link()?,
-            features: interface.harmful_features()?,
-        };
-        interface.set_flags(PORT_FLAGS, PORT_FLAGS)?;
-        interface.use_plain_frames()?;
-        Ok(guard)
+        let guard = Self { interface: interface.clone(), before: PortSettings::of(interface)? };
+        interface.become_port().map(|()| guard)
     }
 
     /// The port's interface.
@@ -77,10 +109,6 @@ impl PortMode {
 
 impl Drop for PortMode {
     fn drop(&mut self) {
-        // These fail if the interface is gone, and then there is nothing to restore.
-        let Self { interface, before, features } = self;
-        let _ = interface.set_flags(PORT_FLAGS, before.flags);
-        let _ = interface.set_gro_limits(before.gro_max_size, before.gro_ipv4_max_size);
-        let _ = interface.set_features(features);
+        self.before.restore(&self.interface);
     }
 }

@@ -14,6 +14,7 @@ mod model;
 pub mod raw;
 mod schema;
 mod server;
+mod stored;
 
 pub use client::{Client, Events, Writer};
 pub use codec::Wording;

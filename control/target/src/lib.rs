@@ -2,7 +2,8 @@
 //!
 //! A [`Target`] holds physical tables, loops and counters, and moves packets. It knows nothing of
 //! logical rules, timeouts or P4Runtime clients. Every target runs the pipeline of
-//! `docs/data-plane.md`, and leaves nothing behind when it is dropped.
+//! `docs/data-plane.md`, and leaves nothing behind when it is dropped, unless it was
+//! opened to last.
 
 pub mod bmv2;
 mod config;

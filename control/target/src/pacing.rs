@@ -11,6 +11,8 @@ use crate::Error;
 /// Dropping it removes the queues.
 pub(crate) struct Pacing {
     paced: Paced,
+    /// Whether the queues outlive it, and may be there before it.
+    pub(crate) is_lasting: bool,
     /// Each with its rate in kbit/s.
     queues: BTreeMap<Port, (PacedQueue, u32)>,
     drops_of_removed_queues: u64,
@@ -22,7 +24,14 @@ pub(crate) struct Pacing {
 impl Pacing {
     pub(crate) fn new(paced: Paced) -> Self {
         let (queues, lost) = Default::default();
-        Self { paced, queues, drops_of_removed_queues: 0, lost, lost_by_removed_queues: 0 }
+        Self {
+            paced,
+            is_lasting: false,
+            queues,
+            drops_of_removed_queues: 0,
+            lost,
+            lost_by_removed_queues: 0,
+        }
     }
 
     pub(crate) fn has(&self, port: Port) -> bool {
@@ -36,7 +45,8 @@ impl Pacing {
             Some((_, kbps)) if *kbps == pace_kbps => {}
             Some((queue, kbps)) => queue.set_rate(pace_kbps).map(|()| *kbps = pace_kbps)?,
             None => {
-                let queue = PacedQueue::install(interface, pace_kbps, self.paced)?;
+                let open = if self.is_lasting { PacedQueue::adopt } else { PacedQueue::install };
+                let queue = open(interface, pace_kbps, self.paced)?;
                 self.queues.insert(port, (queue, pace_kbps));
             }
         }
@@ -72,6 +82,11 @@ impl Pacing {
         self.lost_by_removed_queues + self.lost.values().copied().map(u64::from).sum::<u64>()
     }
 
+    /// The packets that a port's queue has sent or still holds.
+    pub(crate) fn taken_on(&self, port: Port) -> u64 {
+        self.queues.get(&port).and_then(|(queue, _)| queue.taken().ok()).map_or(0, u64::from)
+    }
+
     /// The packets that have found one port's queue full.
     pub(crate) fn dropped_on(&self, port: Port) -> u64 {
         self.queues.get(&port).map_or(0, |(queue, _)| drops(queue))
@@ -81,6 +96,14 @@ impl Pacing {
     pub(crate) fn dropped(&self) -> u64 {
         let present: u64 = self.queues.values().map(|(queue, _)| drops(queue)).sum();
         self.drops_of_removed_queues + present
+    }
+}
+
+impl Drop for Pacing {
+    fn drop(&mut self) {
+        if self.is_lasting {
+            std::mem::take(&mut self.queues).into_values().for_each(|(queue, _)| queue.leave());
+        }
     }
 }
 

@@ -1,7 +1,8 @@
 //! The memory that the XDP program and user space share, and the search that runs over it.
 //!
 //! Both sides are compiled from this one source, so the search that the property tests check is the
-//! one that runs in the kernel. Nothing here is stored or public: an agent loads its own program.
+//! one that runs in the kernel. Nothing here is public. An agent loads its own program, and takes over
+//! from an earlier one only the maps that [`LAYOUT`] stands for.
 
 #![no_std]
 
@@ -20,3 +21,7 @@ pub use switch::{
     PortState, REACTIVE, Reason, Report, Snapshot, State, TABLES,
 };
 pub use verdict::Verdict;
+
+/// The layout of the maps that a lasting switch hands from one program to the next: the counters
+/// and the lines. A new counter does not change it.
+pub const LAYOUT: u32 = 1;

@@ -258,4 +258,6 @@ pub enum Counter {
 impl Counter {
     /// The number of counters.
     pub const COUNT: u32 = Self::DroppedFlowRate as u32 + 1;
+    /// The size of their array, which has room for those of later programs.
+    pub const ROOM: u32 = 64;
 }

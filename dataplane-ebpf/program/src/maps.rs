@@ -43,7 +43,7 @@ static HOPS: HashMap<u64, Hop> = HashMap::with_max_entries(1, BPF_F_NO_PREALLOC)
 #[map]
 static PORTS: Array<PortState> = shared();
 #[map]
-static COUNTERS: PerCpuArray<u64> = PerCpuArray::with_max_entries(Counter::COUNT, 0);
+static COUNTERS: PerCpuArray<u64> = PerCpuArray::with_max_entries(Counter::ROOM, 0);
 #[map]
 static REPORTS: RingBuf = RingBuf::with_byte_size(4096, 0);
 

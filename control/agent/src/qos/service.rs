@@ -12,7 +12,7 @@ use tonic::{Response, Status};
 use super::generated::qos_server::{Qos, QosServer};
 use super::{Guarantee, ListRequest, Listing, Request, TableState};
 use crate::device::Shared;
-use crate::switch::Switch;
+use crate::switch::{Switch, refusal};
 
 const MAX_LATENCY_MS: f64 = 3_600_000.0;
 
@@ -36,21 +36,30 @@ impl Service {
 
     async fn grant(&self, request: Request, exists: bool) -> Reply<Guarantee> {
         self.with(move |switch| {
-            let table = table(&request)?;
-            let old = switch.tables.status(table).guarantee.map(|(old, _)| old);
-            if old.is_some() != exists {
-                return Err(if exists { no_guarantee() } else { has_guarantee() });
-            }
-            let wanted = wanted(&request, old)?;
-            switch.measure()?;
-            switch.tables.quote(table, &wanted).map_err(impossible)?;
-            switch.set_guaranteed(table, true)?;
-            let terms =
-                switch.tables.guarantee(table, wanted, Instant::now()).map_err(impossible)?;
-            Ok(describe(table, &wanted, &terms))
+            let granted = grant(switch, &request, exists)?;
+            switch.keep_guarantees().map(|()| granted).map_err(refusal)
         })
         .await
     }
+}
+
+/// Gives a table its first guarantee or, if one `exists`, changes that.
+pub(crate) fn grant(
+    switch: &mut Switch,
+    request: &Request,
+    exists: bool,
+) -> Result<Guarantee, UpdateError> {
+    let table = table(request)?;
+    let old = switch.tables.status(table).guarantee.map(|(old, _)| old);
+    if old.is_some() != exists {
+        return Err(if exists { no_guarantee() } else { has_guarantee() });
+    }
+    let wanted = wanted(request, old)?;
+    switch.measure()?;
+    switch.tables.quote(table, &wanted).map_err(impossible)?;
+    switch.set_guaranteed(table, true)?;
+    let terms = switch.tables.guarantee(table, wanted, Instant::now()).map_err(impossible)?;
+    Ok(describe(table, &wanted, &terms))
 }
 
 #[tonic::async_trait]
@@ -68,7 +77,8 @@ impl Qos for Service {
         self.with(move |switch| {
             let ended = state(&switch.tables, table).guarantee.ok_or_else(no_guarantee)?;
             switch.tables.release(table, Instant::now());
-            switch.set_guaranteed(table, false).map(|()| ended)
+            switch.set_guaranteed(table, false)?;
+            switch.keep_guarantees().map(|()| ended).map_err(refusal)
         })
         .await
     }

@@ -24,7 +24,14 @@ impl Switch {
     pub(crate) fn set_proxy(&mut self, proxy: Option<Proxy>) -> Result<(), UpdateError> {
         match proxy.and_then(|proxy| proxy.neighbour) {
             Some(port) if !self.ports.contains(&port) => Err(refusal(Error::NoPort(port))),
-            _ => self.set_extras(Extras { proxy, ..self.extras.clone() }),
+            _ => {
+                let keep = |switch: &Self, proxy| {
+                    switch.saved.iter().try_for_each(|it| it.keep_proxy(proxy)).map_err(refusal)
+                };
+                keep(self, proxy)?;
+                let set = self.set_extras(Extras { proxy, ..self.extras.clone() });
+                set.inspect_err(|_| drop(keep(self, self.extras.proxy)))
+            }
         }
     }
 

@@ -4,8 +4,10 @@ mod fabric;
 mod ledger;
 mod measure;
 mod releases;
+mod saved;
 #[cfg(test)]
 mod tests;
+pub(crate) mod tuned;
 mod write;
 
 use std::collections::BTreeSet;
@@ -23,6 +25,7 @@ use ringway_target::{Error, Target};
 use self::fabric::Extras;
 use self::ledger::Ledger;
 use self::releases::Releases;
+use self::saved::Saved;
 use crate::Settings;
 
 /// How long to leave a target alone after it has failed at background work.
@@ -41,6 +44,7 @@ pub(crate) struct Switch {
     pub(crate) fabric: FabricState,
     extras: Extras,
     releases: Releases,
+    saved: Option<Saved>,
     /// Writes that the target must make before any others: what undoes a failed batch, and retires.
     owed: Vec<Write>,
     maintain_at: Option<Instant>,
@@ -67,6 +71,7 @@ impl Switch {
             fabric: FabricState::default(),
             extras: Extras::default(),
             releases: Releases::default(),
+            saved: None,
             owed: Vec::new(),
             maintain_at: Some(now),
             migrate_after: None,
@@ -84,6 +89,10 @@ impl Switch {
 
     pub(crate) fn set_guaranteed(&mut self, table: TableId, yes: bool) -> Result<(), UpdateError> {
         self.target.set_guaranteed(table, yes).map_err(refusal)
+    }
+
+    pub(crate) fn take_over(&mut self) -> Result<(), Error> {
+        self.target.take_over()
     }
 
     pub(crate) fn counters(&mut self) -> Result<Vec<(Counter, u64)>, UpdateError> {
@@ -190,8 +199,9 @@ impl Switch {
         failures.next().map_or(Ok(()), |failure| Err(failure.error))
     }
 
-    /// Makes the writes that are owed.
+    /// Makes the writes that are owed, to the store and to the target.
     fn pay(&mut self) -> Result<(), UpdateError> {
+        self.settle_doubts().map_err(refusal)?;
         self.owed.extend(self.tables.retire());
         let mut owed = std::mem::take(&mut self.owed);
         if !owed.is_empty()

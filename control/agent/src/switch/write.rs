@@ -13,7 +13,9 @@ use ringway_target::Target;
 use super::fabric::Extras;
 use super::ledger::{Ledger, Turn};
 use super::releases::Releases;
+use super::saved::{Saved, fabric_changes};
 use super::{Switch, fabric, refusal};
+use crate::store::Change;
 
 /// What the ledger is to be told once the target has made the writes.
 enum Effect<'a> {
@@ -30,6 +32,9 @@ struct Stage<'a> {
     fabric: &'a mut FabricState,
     extras: &'a Extras,
     releases: &'a mut Releases,
+    saved: Option<&'a mut Saved>,
+    /// What the store is to be told, if there is one.
+    changes: Vec<Change>,
     owed: &'a mut Vec<Write>,
     /// The fabric as the batch leaves it, and the last update that changed it.
     draft: Option<(FabricState, usize)>,
@@ -58,6 +63,8 @@ impl Switch {
                 fabric: &mut self.fabric,
                 extras: &self.extras,
                 releases: &mut self.releases,
+                saved: self.saved.as_mut(),
+                changes: Vec::new(),
                 owed: &mut self.owed,
                 draft: None,
                 effects: Vec::with_capacity(updates.len()),
@@ -141,11 +148,17 @@ impl<'a> Stage<'a> {
             }
             _ => Effect::Deleted(self.apply(table::Update::Delete(key))?),
         };
+        if let (Effect::Written(_, entry), true) = (&effect, self.saved.is_some()) {
+            self.changes.push((Some(Key::Rule(*key)), Some(Entry::Rule((*entry).clone()))));
+        }
         self.effects.push(effect);
         Ok(())
     }
 
     fn apply(&mut self, update: table::Update) -> Result<RuleId, UpdateError> {
+        if let (&table::Update::Delete(&key), true) = (&update, self.saved.is_some()) {
+            self.changes.push((Some(Key::Rule(key)), None));
+        }
         self.batch.apply(update).map(|done| done.rule).map_err(|refusal| match refusal {
             Refusal::Exists => UpdateError::exists(),
             Refusal::Missing => UpdateError::missing(),
@@ -212,6 +225,13 @@ impl<'a> Stage<'a> {
 
     fn execute(mut self) -> Result<(), UpdateError> {
         let draft = self.draft.take().map(|(draft, _)| draft).filter(|draft| draft != self.fabric);
+        if let Some(saved) = &mut self.saved {
+            self.changes.extend(draft.iter().flat_map(|draft| fabric_changes(self.fabric, draft)));
+            if let Err(cause) = saved.keep(&self.changes) {
+                self.owed.extend(self.batch.roll_back(0));
+                return Err(refusal(cause));
+            }
+        }
         let mut made = (draft.as_ref())
             .map_or(Ok(()), |draft| self.target.set_fabric(&fabric::for_target(draft, self.extras)))
             .map_err(|cause| (0, cause));
@@ -220,6 +240,7 @@ impl<'a> Stage<'a> {
         }
         if let Err((applied, cause)) = made {
             self.owed.extend(self.batch.roll_back(applied));
+            self.saved.iter_mut().for_each(|saved| saved.doubt(&self.changes));
             if draft.is_some()
                 && let Err(error) =
                     self.target.set_fabric(&fabric::for_target(self.fabric, self.extras))

@@ -1,6 +1,7 @@
 //! A switch made of Linux interfaces and an XDP program. `docs/xdp.md` tells the design.
 
 mod agent_port;
+mod lasting;
 mod loops;
 mod ports;
 mod program;
@@ -10,6 +11,7 @@ mod shared;
 mod tables;
 
 use std::mem::offset_of;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -22,6 +24,8 @@ use ringway_table::{RuleId, Write};
 
 use crate::{Config, Error, Fabric, Outlet, Target, WriteError};
 use agent_port::AgentPort;
+use lasting::Lasting;
+pub use lasting::{detach, lasts_in};
 use loops::{Hops, set_miss_policy};
 use ports::{Interfaces, Ports};
 use program::Program;
@@ -36,31 +40,48 @@ const MAX_CAPACITY: usize = 1 << 22;
 /// Attaches a switch to the interfaces of `config`, in the calling thread's namespace. It forwards
 /// from then until it is dropped. On an error, every interface is left as it was.
 pub fn open(config: Config) -> Result<Box<dyn Target>, Error> {
+    open_with(config, None)
+}
+
+/// Prepares a switch that forwards from [`Target::take_over`] on, and goes on when it is dropped or
+/// its process dies, until [`detach`]. Whatever switch `directory` knows forwards until then. The
+/// caller keeps other processes out of the directory.
+pub fn open_lasting(config: Config, directory: &Path) -> Result<Box<dyn Target>, Error> {
+    open_with(config, Some(directory))
+}
+
+fn open_with(config: Config, directory: Option<&Path>) -> Result<Box<dyn Target>, Error> {
     if config.capacity > MAX_CAPACITY {
         return Err(Error::Failed(format!("an XDP switch holds at most {MAX_CAPACITY} rules")));
     }
     let interfaces = Interfaces::find(&config.ports)?;
     require_privileges("an XDP switch", NEEDED)?;
+    let open = |directory| Lasting::open(directory, interfaces.all.values().cloned().collect());
+    let mut lasting = directory.map(open).transpose()?;
 
     let sizes = Sizes::new(config.capacity);
     let cells = ("CELLS", sizes.cells());
     let buckets = ("BUCKETS", sizes.buckets());
     let [wide, recipes, traffic] = ["WIDE", "RECIPES", "TRAFFIC"].map(|name| (name, sizes.slots()));
-    let mut program = Program::load(&[
-        cells,
-        // An element of this map is two buckets.
-        (buckets.0, buckets.1.div_ceil(2)),
-        wide,
-        recipes,
-        traffic,
-        interfaces.ingress,
-        interfaces.egress,
-        ("PORTS", interfaces.egress.1),
-        // Each hop is there both ways, and old and new ones are there together for a moment.
-        ("HOPS", 4 * Fabric::MAX_HOPS),
-        ("LINES", config.capacity.clamp(4096, 16_384)),
-        ("REPORTS", (config.capacity * 64).next_power_of_two().clamp(1 << 19, 1 << 21)),
-    ])?;
+    let mut program = Program::load(
+        &[
+            cells,
+            // An element of this map is two buckets.
+            (buckets.0, buckets.1.div_ceil(2)),
+            wide,
+            recipes,
+            traffic,
+            interfaces.ingress,
+            interfaces.egress,
+            ("PORTS", interfaces.egress.1),
+            // Each hop is there both ways, and old and new ones are there together for a moment.
+            ("HOPS", 4 * Fabric::MAX_HOPS),
+            ("LINES", config.capacity.clamp(4096, 16_384)),
+            ("REPORTS", (config.capacity * 64).next_power_of_two().clamp(1 << 19, 1 << 21)),
+        ],
+        lasting.as_ref().and_then(|it| it.pins.as_ref()),
+    )?;
+    lasting.iter_mut().try_for_each(|it| it.claim(&mut program))?;
     let arrays = Arc::new(Arrays {
         state: program.share(("STATE", 1))?,
         cells: program.share(cells)?,
@@ -81,9 +102,10 @@ pub fn open(config: Config) -> Result<Box<dyn Target>, Error> {
         counters: program.map("COUNTERS"),
         _reports: reports::start(program.map("REPORTS"), &config)
             .map_err(|cause| Error::failed("start reading reports", &cause))?,
-        ports: Ports::open(interfaces, &mut program, tap)?,
+        ports: Ports::open(interfaces, &mut program, tap, lasting.as_ref())?,
         agent_port,
-        _program: program,
+        program,
+        lasting,
         arrays,
         sizes,
     }))
@@ -94,7 +116,8 @@ const NEEDED: &[Capability] =
 
 /// Fields are dropped in order: the program is detached before its ports are put back.
 struct Xdp {
-    _program: Program,
+    program: Program,
+    lasting: Option<Lasting>,
     _reports: Reader,
     agent_port: Result<AgentPort, Error>,
     ports: Ports,
@@ -103,6 +126,14 @@ struct Xdp {
     counters: PerCpuArray<MapData, u64>,
     arrays: Arc<Arrays>,
     sizes: Sizes,
+}
+
+impl Drop for Xdp {
+    /// A program that goes on is told that there is no agent to hand packets to.
+    fn drop(&mut self) {
+        self.arrays.state.publish(0, offset_of!(State, has_proxy), 0u16);
+        self.arrays.state.publish(0, offset_of!(State, agent_ifindex), 0u32);
+    }
 }
 
 impl Target for Xdp {
@@ -128,6 +159,10 @@ impl Target for Xdp {
 
     fn maintain(&mut self) -> Result<Option<Duration>, Error> {
         Ok(self.tables.maintain())
+    }
+
+    fn take_over(&mut self) -> Result<(), Error> {
+        self.lasting.iter().try_for_each(|it| it.take_over(&mut self.program))
     }
 
     fn merge_time(&self) -> Duration {

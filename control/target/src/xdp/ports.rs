@@ -10,6 +10,7 @@ use ringway_flow::Port;
 use ringway_flow::fabric::{Counter, FabricPort, PacketOut};
 use ringway_netdev::{IfIndex, Interface, Paced, PacedQueue, PacketSender, PortMode, Tap};
 
+use super::lasting::Lasting;
 use super::program::{MapSize, Program, is_kernel_before};
 use super::shared::Shared;
 use crate::pacing::Pacing;
@@ -23,7 +24,7 @@ const MAX_INDEX_SPAN: u32 = 1 << 22;
 
 /// The interfaces that are to be ports, not yet touched.
 pub(super) struct Interfaces {
-    all: BTreeMap<Port, Interface>,
+    pub(super) all: BTreeMap<Port, Interface>,
     pub(super) first_index: u32,
     pub(super) ingress: MapSize,
     pub(super) egress: MapSize,
@@ -47,7 +48,9 @@ impl Interfaces {
 }
 
 struct Open {
-    mode: PortMode,
+    interface: Interface,
+    /// Puts the interface back, unless the switch is to outlive this.
+    _mode: Option<PortMode>,
     max_length: u16,
     /// What [`refused`] said before it was a port.
     refused_before: u64,
@@ -65,11 +68,12 @@ pub(super) struct Ports {
 }
 
 impl Ports {
-    /// Makes the interfaces edge ports of `program`.
+    /// Makes the interfaces edge ports of `program`. A lasting switch attaches it later.
     pub(super) fn open(
         interfaces: Interfaces,
         program: &mut Program,
         tap: Option<Arc<Tap>>,
+        lasting: Option<&Lasting>,
     ) -> Result<Self, Error> {
         let sender = Sender {
             socket: PacketSender::open()?,
@@ -93,13 +97,23 @@ impl Ports {
             pacing: Pacing::new(Paced::ByPriority),
             sender: sender.into(),
         };
+        ports.pacing.is_lasting = lasting.is_some();
         for (&port, interface) in &interfaces.all {
-            let (mode, refused_before) = (PortMode::enter(interface)?, refused(interface)?);
+            let (_mode, refused_before) = match lasting {
+                Some(lasting) => (None, lasting.refused_before(interface)),
+                None => (Some(PortMode::enter(interface)?), refused(interface)?),
+            };
             let max_length = (interface.mtu()? + Egress::BEYOND_MTU).try_into().unwrap_or(u16::MAX);
-            ports.open.insert(port, Open { mode, max_length, refused_before, is_down: false });
+            let interface = interface.clone();
+            ports.open.insert(
+                port,
+                Open { interface, _mode, max_length, refused_before, is_down: false },
+            );
             ports.describe(port);
         }
-        interfaces.all.values().try_for_each(|interface| program.attach(interface))?;
+        if lasting.is_none() {
+            interfaces.all.values().try_for_each(|interface| program.attach(interface))?;
+        }
         Ok(ports)
     }
 
@@ -107,7 +121,7 @@ impl Ports {
     pub(super) fn check(&self, fabric: &[FabricPort]) -> Result<(), Error> {
         fabric.iter().try_for_each(|FabricPort { port, .. }| {
             let open = self.open.get(port).ok_or(Error::NoPort(*port))?;
-            Ok(PacedQueue::check(open.mode.interface())?)
+            Ok(PacedQueue::check(&open.interface)?)
         })
     }
 
@@ -115,10 +129,14 @@ impl Ports {
     pub(super) fn add_fabric(&mut self, fabric: &[FabricPort]) -> Result<(), Error> {
         fabric.iter().try_for_each(|&wanted| {
             let open = self.open.get(&wanted.port).ok_or(Error::NoPort(wanted.port))?;
-            if !self.pacing.has(wanted.port) {
-                self.states.publish(wanted.port.get().into(), offset_of!(PortState, queued), 0u64);
+            let (port, is_new) = (wanted.port, !self.pacing.has(wanted.port));
+            self.pacing.add(wanted, &open.interface)?;
+            if is_new {
+                let queued = self.pacing.taken_on(port);
+                self.states.publish(port.get().into(), offset_of!(PortState, queued), queued);
             }
-            self.pacing.add(wanted, open.mode.interface()).map(|()| self.describe(wanted.port))
+            self.describe(port);
+            Ok(())
         })
     }
 
@@ -147,9 +165,8 @@ impl Ports {
                 in_program + refused.and_then(Result::ok).unwrap_or(0)
             }
             Counter::DroppedTransmit => {
-                let since_opened = |open: &Open| {
-                    refused(open.mode.interface()).ok()?.checked_sub(open.refused_before)
-                };
+                let since_opened =
+                    |open: &Open| refused(&open.interface).ok()?.checked_sub(open.refused_before);
                 // The program counts what tc sends to a dead link. From 6.11 on, the link does too.
                 let unnoticed = if is_kernel_before(6, 11) { in_program } else { 0 };
                 unnoticed + self.open.values().filter_map(since_opened).sum::<u64>()
@@ -161,7 +178,7 @@ impl Ports {
 
     fn describe(&self, port: Port) {
         let open = &self.open[&port];
-        let (interface, fabric) = (open.mode.interface(), self.pacing.has(port));
+        let (interface, fabric) = (&open.interface, self.pacing.has(port));
         let max_length = open.max_length;
         let (ifindex, number) = (interface.index().0, u32::from(port.get()));
         self.sender.egress.publish(
@@ -175,7 +192,7 @@ impl Ports {
 }
 
 /// The frames that an interface would not send, and those that could not be redirected from it.
-fn refused(interface: &Interface) -> Result<u64, Error> {
+pub(super) fn refused(interface: &Interface) -> Result<u64, Error> {
     Ok(interface.tx_dropped()? + interface.redirect_failures()?)
 }
 

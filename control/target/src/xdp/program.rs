@@ -8,6 +8,7 @@ use aya::util::KernelVersion;
 use aya::{Ebpf, EbpfLoader};
 use ringway_netdev::{Clsact, Interface};
 
+use super::lasting::{CARRIED, Pins};
 use super::shared::{Plain, Shared};
 use crate::Error;
 
@@ -25,12 +26,16 @@ pub(super) struct Program {
 pub(super) type MapSize = (&'static str, usize);
 
 impl Program {
-    pub(super) fn load(sizes: &[MapSize]) -> Result<Self, Error> {
+    /// Loads the programs, with the maps that an earlier one has pinned for them.
+    pub(super) fn load(sizes: &[MapSize], pins: Option<&Pins>) -> Result<Self, Error> {
         let mut loader = EbpfLoader::new();
         // The programs read no kernel structures.
         loader.btf(None);
         for &(name, size) in sizes {
             loader.map_max_entries(name, size as u32);
+        }
+        for (name, pins) in CARRIED.into_iter().filter_map(|name| Some((name, pins?))) {
+            loader.map_pin_path(name, pins.path(name));
         }
         let ebpf =
             loader.load(OBJECT).map_err(|cause| Error::failed("make the BPF maps", &cause))?;
@@ -52,6 +57,37 @@ impl Program {
         })?;
         let attached = self.switch().attach_to_if_index(interface.index().0, XdpMode::Driver);
         attached.map(drop).map_err(|cause| refusal(name, &cause))
+    }
+
+    /// Makes an interface a port until another program takes it, whatever becomes of this process.
+    /// The tc program goes beside any earlier one, under the XDP program's id.
+    pub(super) fn attach_for_good(&mut self, interface: &Interface) -> Result<(), Error> {
+        let (id, is_loaded) = (self.id()?, "the programs are loaded");
+        interface.set_ingress_program(id, Some(self.transmit().fd().expect(is_loaded).as_fd()))?;
+        Ok(interface.set_xdp_program(Some(self.switch().fd().expect(is_loaded).as_fd()))?)
+    }
+
+    /// Pins the programs, in the place of any earlier ones.
+    pub(super) fn pin(&mut self, pins: &Pins) -> Result<(), Error> {
+        self.ebpf.programs_mut().try_for_each(|(name, program)| {
+            let _ = std::fs::remove_file(pins.path(name));
+            program.pin(pins.path(name)).map_err(|cause| Error::failed("pin a program", &cause))
+        })
+    }
+
+    /// The kernel's id for the XDP program.
+    pub(super) fn id(&mut self) -> Result<u32, Error> {
+        let info = self.switch().info();
+        info.map(|it| it.id()).map_err(|cause| Error::failed("ask about the XDP program", &cause))
+    }
+
+    /// The refusal of an interface that has another program.
+    pub(super) fn occupied(interface: &str) -> Error {
+        Error::Failed(format!(
+            "cannot attach the XDP program to {interface}: another XDP program is attached to it; \
+             stop that program's owner first. If that was an agent with --state-dir, give the same \
+             directory, or take it down with --detach-ports"
+        ))
     }
 
     /// Takes a map, as one of aya's types.
@@ -92,9 +128,7 @@ fn refusal(interface: &str, cause: &ProgramError) -> Error {
         _ => None,
     };
     let advice = match number {
-        Some(libc::EBUSY | libc::EEXIST) => {
-            "another XDP program is attached to it; stop that program's owner first"
-        }
+        Some(libc::EBUSY | libc::EEXIST) => return Program::occupied(interface),
         Some(libc::EOPNOTSUPP) => "its driver has no native XDP; use another interface, or a veth",
         Some(libc::ERANGE) => "its MTU, or its peer's, is too large for XDP; lower it to 3,500",
         _ => return Error::failed(format_args!("attach the XDP program to {interface}"), cause),
