@@ -1,18 +1,17 @@
-//! `ringway controller`, and the flags that `lab up` passes on to it.
+//! `ringway controller`.
 
-use std::num::{NonZeroU16, NonZeroU32};
-use std::path::PathBuf;
-use std::time::Duration;
+mod flags;
 
-use anyhow::{Context, Result};
-use clap::{ValueEnum, value_parser};
-use ringway_controller::{Controller, Options};
-use ringway_flow::fabric::Entrance;
+use std::net::{SocketAddr, TcpListener};
+use std::os::fd::RawFd;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use ringway_controller::{Controller, DEFAULT_ADDRESS};
 use ringway_topology::Topology;
 
-use crate::{output, process};
-
-const MAX_MILLIS: u64 = Entrance::MAX_HOLD.as_millis() as u64;
+pub(crate) use self::flags::Flags;
+use crate::{agent, output, process, scores};
 
 /// Drive agents that already run: install waiting loops, then a path for each new flow
 ///
@@ -22,78 +21,37 @@ const MAX_MILLIS: u64 = Entrance::MAX_HOLD.as_millis() as u64;
 pub(crate) struct Args {
     /// A topology file that gives each switch's address
     topology: PathBuf,
+    /// Where to take requests, on loopback [default: 127.0.0.1:9550; for a lab's topology, the
+    /// lab's address]
+    #[arg(long, value_name = "IP:PORT")]
+    listen: Option<SocketAddr>,
+    /// An inherited TCP listener, to use instead
+    #[arg(long, hide = true)]
+    listen_fd: Option<RawFd>,
     #[command(flatten)]
     flags: Flags,
 }
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Controller")]
-pub(crate) struct Flags {
-    /// What becomes of a packet while its path is installed
-    #[arg(long, value_enum, default_value_t = Miss::Loop)]
-    miss: Miss,
-    /// Delay every answer, as a distant controller would
-    #[arg(long, value_name = "MS", default_value_t = 0)]
-    #[arg(value_parser = value_parser!(u64).range(..=MAX_MILLIS))]
-    answer_delay: u64,
-    /// How long a packet waits in a loop for its rule
-    #[arg(long, value_name = "MS", default_value_t = Options::default().hold.as_millis() as u64)]
-    #[arg(value_parser = value_parser!(u64).range(1..=MAX_MILLIS))]
-    hold: u64,
-    /// The Mbit/s of each link that waiting packets may use [default: 50; less in a large lab]
-    #[arg(long, value_name = "MBITS")]
-    #[arg(value_parser = value_parser!(u32).range(1..=1_000_000))]
-    loop_rate: Option<u32>,
-    /// Remove a flow's rules after this long without a packet
-    #[arg(long, value_name = "SECONDS", default_value_t = Options::default().idle_timeout.get())]
-    #[arg(value_parser = value_parser!(u16).range(1..))]
-    idle_timeout: u16,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Miss {
-    /// It circles a waiting loop
-    Loop,
-    /// It goes to the controller, which sends it on
-    Controller,
-    /// It is dropped, and only reported
-    Drop,
-}
-
-impl Flags {
-    /// The flags as a command line, for another process.
-    pub(crate) fn to_args(&self) -> Vec<String> {
-        let miss = self.miss.to_possible_value().map(|miss| format!("--miss={}", miss.get_name()));
-        let numbers = [
-            format!("--answer-delay={}", self.answer_delay),
-            format!("--hold={}", self.hold),
-            format!("--idle-timeout={}", self.idle_timeout),
-        ];
-        let rate = self.loop_rate.map(|rate| format!("--loop-rate={rate}"));
-        miss.into_iter().chain(numbers).chain(rate).collect()
-    }
-
-    fn options(&self) -> Result<Options> {
-        let mut options = Options::default();
-        options.miss = match self.miss {
-            Miss::Loop => ringway_controller::Miss::Loop,
-            Miss::Controller => ringway_controller::Miss::Controller,
-            Miss::Drop => ringway_controller::Miss::Drop,
-        };
-        options.answer_delay = Duration::from_millis(self.answer_delay);
-        options.hold = Duration::from_millis(self.hold);
-        options.loop_kbps = self.loop_rate.and_then(|mbits| NonZeroU32::new(mbits * 1000));
-        options.idle_timeout = NonZeroU16::try_from(self.idle_timeout)?;
-        Ok(options)
-    }
-}
-
 pub(crate) fn run(args: Args) -> Result<()> {
+    // Before any other descriptor is opened, so that a wrong number cannot name one of ours.
+    let inherited = args.listen_fd.map(agent::inherit).transpose()?;
     let (topology, options) = (Topology::load(&args.topology)?, args.flags.options()?);
+    let costs = scores::costs(args.flags.scores.as_deref(), &topology)?;
+    let listener = inherited.map_or_else(|| args.bind(), |inherited| Ok(Some(inherited)))?;
     let file = || args.topology.display().to_string();
     process::block_on(async {
         let termination = process::termination()?;
         let mut controller = Controller::start(topology, &options).with_context(file)?;
+        costs.into_iter().for_each(|(switch, costs)| controller.set_costs(switch, costs));
+        match listener {
+            Some(listener) => {
+                listener.set_nonblocking(true)?;
+                controller.serve(listener.try_into()?);
+            }
+            None => tracing::warn!(
+                "its usual address is taken, so this controller takes no requests; give --listen"
+            ),
+        }
         let serve = async {
             controller.ready().await.with_context(file)?;
             // The fabric needs its controller whether or not anybody reads this.
@@ -105,4 +63,29 @@ pub(crate) fn run(args: Args) -> Result<()> {
             () = termination => Ok(()),
         }
     })
+}
+
+impl Args {
+    /// There is none if the usual address is taken, as it is for a second controller.
+    fn bind(&self) -> Result<Option<TcpListener>> {
+        let Some(address) = self.listen else {
+            return Ok(
+                TcpListener::bind(lab_address(&self.topology).unwrap_or(DEFAULT_ADDRESS)).ok()
+            );
+        };
+        ensure!(
+            address.ip().is_loopback(),
+            "--listen {address} is not on loopback, and whoever reaches a controller can change its fabric"
+        );
+        TcpListener::bind(address).map(Some).with_context(|| format!("cannot listen on {address}"))
+    }
+}
+
+/// A controller that is started on a lab's own topology stands in for the lab's, so that commands
+/// find it by the lab's name.
+fn lab_address(topology: &Path) -> Option<SocketAddr> {
+    let topology = topology.canonicalize().ok()?;
+    let lab = ringway_lab::open(&topology.parent()?.file_name()?.to_str()?.parse().ok()?).ok()?;
+    lab.controller_address()
+        .filter(|_| lab.topology_file().canonicalize().is_ok_and(|it| it == topology))
 }

@@ -117,6 +117,8 @@ impl Up {
         options.name = self.lab.name.clone();
         options.target = self.target.clone();
         options.capacity = self.capacity;
+        // Flags that contradict each other are refused before anything is built.
+        self.controller.options()?;
         options.controller_args = self.controller.to_args();
         options.run_host_commands = self.run_host_commands;
         options.catch_signals = true;

@@ -7,17 +7,20 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use ringway_controller::status::{self, Report};
 use ringway_flow::fabric::Counter;
 use ringway_lab::Lab;
 use ringway_p4runtime::{Client, Counters};
 use serde::Serialize;
 
-use crate::output::{Format, Table};
+use crate::output::{Format, Table, count};
 use crate::process;
 use crate::switch::WhichLab;
 
-/// How long an agent has to give its counters.
+/// How long an agent or the controller has to answer.
 const PATIENCE: Duration = Duration::from_secs(10);
+
+const AT_CONTROLLER: &str = "dropped_at_controller";
 
 /// Show a lab's hosts and switches, and what became of their packets
 #[derive(clap::Args)]
@@ -48,6 +51,10 @@ struct Controller {
     pid: u32,
     running: bool,
     log: PathBuf,
+    address: Option<SocketAddr>,
+    /// What it has measured and chosen, if it answered.
+    #[serde(flatten)]
+    report: Option<Report>,
 }
 
 #[derive(Serialize)]
@@ -69,7 +76,7 @@ struct Switch {
     error: Option<String>,
 }
 
-/// Every counter by its name, `dropped` for all reasons together, and `proxied`.
+/// Every counter by its name, and `dropped` for all reasons together.
 #[derive(Serialize)]
 struct Packets(BTreeMap<&'static str, u64>);
 
@@ -78,14 +85,26 @@ impl Packets {
         let total = |counter| switches.clone().filter_map(|all| all.get(counter)).sum::<u64>();
         let drops = Counter::ALL.iter().filter(|counter| counter.drop_reason().is_some());
         let each = Counter::ALL.iter().map(|counter| (counter.name(), total(counter)));
-        // No switch has a proxy.
-        Self(each.chain([("dropped", drops.map(total).sum()), ("proxied", 0)]).collect())
+        Self(each.chain([("dropped", drops.map(total).sum())]).collect())
+    }
+
+    /// Adds the packets that were lost in the controller.
+    fn with_controller(mut self, dropped: u64) -> Self {
+        for name in ["dropped", AT_CONTROLLER] {
+            *self.0.entry(name).or_default() += dropped;
+        }
+        self
     }
 }
 
 impl Status {
     pub(crate) fn read(lab: &Lab) -> Result<Self> {
-        let counters = process::block_on(all_counters(lab))?;
+        let address = lab.controller_address();
+        let (counters, report) = process::block_on(async {
+            let (counters, report) = tokio::join!(all_counters(lab), report(address));
+            Ok((counters?, report))
+        })?;
+        let dropped = report.as_ref().map_or(0, |report| report.dropped);
         let switch = |(switch, counters): (&ringway_lab::Switch, &Result<Counters>)| Switch {
             name: switch.name.clone(),
             target: switch.target.clone(),
@@ -101,10 +120,10 @@ impl Status {
         let running = Path::new("/proc").join(pid.to_string()).exists();
         Ok(Self {
             name: lab.name().to_string(),
-            controller: Controller { pid, running, log },
+            controller: Controller { pid, running, log, address, report },
             hosts: lab.hosts().iter().map(host).collect(),
             switches: lab.switches().iter().zip(&counters).map(switch).collect(),
-            packets: Packets::sum(counters.iter().flatten()),
+            packets: Packets::sum(counters.iter().flatten()).with_controller(dropped),
         })
     }
 }
@@ -127,9 +146,31 @@ async fn counters(address: SocketAddr) -> Result<Counters> {
     Ok(answer.with_context(|| format!("{address}: no answer in {} s", PATIENCE.as_secs()))??)
 }
 
+async fn report(address: Option<SocketAddr>) -> Option<Report> {
+    let ask =
+        async { status::Client::connect(&address?.to_string()).await.ok()?.describe().await.ok() };
+    tokio::time::timeout(PATIENCE, ask).await.ok()?
+}
+
+/// What the controller has measured and chosen, in a few lines.
+fn describe(report: &Report, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    if let Some(answer) = report.answer_ms {
+        write!(f, "It answers in {answer:.1} ms. ")?;
+    }
+    write!(f, "Packets wait up to {} ms", report.hold_ms)?;
+    if let Some(pace) = report.loops.iter().map(|it| it.pace_mbps).reduce(f64::max) {
+        write!(f, ", in {} of up to {pace} Mbit/s", count(report.loops.len(), "loop", "loops"))?;
+    }
+    writeln!(f, ".")?;
+    let mut forbidden = report.links.iter().filter(|link| link.state != "up");
+    forbidden.try_for_each(|link| {
+        writeln!(f, "The link from {} to {} is {}.", link.a, link.b, link.state)
+    })
+}
+
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Controller { pid, running, log } = &self.controller;
+        let Controller { pid, running, log, report, .. } = &self.controller;
         let state = if *running { "is running" } else { "has ended" };
         writeln!(
             f,
@@ -137,25 +178,28 @@ impl fmt::Display for Status {
             self.name,
             log.display()
         )?;
+        report.iter().try_for_each(|report| describe(report, f))?;
 
         let mut hosts = Table::new(&["HOST", "IPV4", "IPV6"]);
         self.hosts.iter().for_each(|host| hosts.row(&[&host.name, &host.ip, &host.ip6]));
 
-        let mut switches =
-            Table::new(&["SWITCH", "TARGET", "ADDRESS", "LOOPED", "RELEASED", "DROPPED", ""]);
+        let headings =
+            ["SWITCH", "TARGET", "ADDRESS", "LOOPED", "RELEASED", "PROXIED", "DROPPED", ""];
+        let mut switches = Table::new(&headings);
         for Switch { name, target, address, packets, error, .. } in &self.switches {
             let count = |key| packets.as_ref().map_or("-".into(), |all| all.0[key].to_string());
-            let [looped, released, dropped] = ["looped", "released", "dropped"].map(count);
+            let [looped, released, proxied, dropped] =
+                ["looped", "released", "proxied", "dropped"].map(count);
             let note = match packets {
                 Some(packets) => packets.reasons(),
                 None => format!("unreachable: {}", error.as_deref().unwrap_or_default()),
             };
-            switches.row(&[name, target, address, &looped, &released, &dropped, &note]);
+            switches.row(&[name, target, address, &looped, &released, &proxied, &dropped, &note]);
         }
 
         let mut totals = Table::new(&["PACKETS", "TOTAL", ""]);
         let flow = Counter::ALL.iter().filter(|counter| counter.drop_reason().is_none());
-        for name in flow.map(|counter| counter.name()).chain(["proxied"]) {
+        for name in flow.map(|counter| counter.name()) {
             totals.row(&[&name, &self.packets.0[name]]);
         }
         totals.row(&[&"dropped", &self.packets.0["dropped"], &self.packets.reasons()]);
@@ -166,10 +210,9 @@ impl fmt::Display for Status {
 impl Packets {
     /// The drops that there have been, as in `by_rule 2, hold_expired 1`.
     fn reasons(&self) -> String {
-        let reason = |counter: &Counter| {
-            let count = Some(self.0[counter.name()]).filter(|&count| count > 0)?;
-            Some(format!("{} {count}", counter.drop_reason()?))
-        };
-        Counter::ALL.iter().filter_map(reason).collect::<Vec<_>>().join(", ")
+        let counted = self.0.iter().filter(|&(_, &count)| count > 0);
+        let reason =
+            |(name, count): (&&str, _)| Some(format!("{} {count}", name.strip_prefix("dropped_")?));
+        counted.filter_map(reason).collect::<Vec<_>>().join(", ")
     }
 }

@@ -1,4 +1,4 @@
-//! How a command is told which lab, and which switch.
+//! How a command is told which lab, switch or controller.
 
 use anyhow::{Context, Result};
 use ringway_lab::Name;
@@ -33,5 +33,37 @@ impl WhichSwitch {
 
     pub(crate) async fn connect(&self) -> Result<Client> {
         Ok(Client::connect(&self.address()?).await?)
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct WhichController {
+    /// A controller's host:port [default: the lab's, or without a lab 127.0.0.1:9550]
+    #[arg(long, value_name = "ADDR", conflicts_with = "name")]
+    controller: Option<String>,
+    #[command(flatten)]
+    lab: WhichLab,
+}
+
+impl WhichController {
+    /// Where it takes requests.
+    pub(crate) fn address(&self) -> Result<String> {
+        if let Some(address) = &self.controller {
+            return Ok(address.clone());
+        }
+        let name = &self.lab.name;
+        let address = match ringway_lab::open(name) {
+            Err(ringway_lab::Error::NotUp { others, .. })
+                if others.is_empty() && *name == Name::default() =>
+            {
+                ringway_controller::DEFAULT_ADDRESS
+            }
+            lab => lab?.controller_address().with_context(|| {
+                format!(
+                    "an older Ringway started the lab \"{name}\"; take it down and start it again"
+                )
+            })?,
+        };
+        Ok(address.to_string())
     }
 }

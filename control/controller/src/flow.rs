@@ -49,6 +49,13 @@ impl Flow {
         Self(RuleKey { table: TableId::REACTIVE, priority: Priority(priority), matches })
     }
 
+    /// The flow that a rule with this key is for, if it is one that [`Flow::of`] gives.
+    pub(crate) fn of_key(key: &RuleKey) -> Option<Self> {
+        let mut flows =
+            [true, false].into_iter().map(|complete| Self::of(key.matches.value(), complete));
+        flows.find(|flow| flow.0 == *key)
+    }
+
     pub(crate) fn key(&self) -> RuleKey {
         self.0
     }
@@ -57,10 +64,23 @@ impl Flow {
         Mac::from_bits(self.value(Field::EthDst) as u64)
     }
 
+    /// It is part only of a flow that is not IP.
+    pub(crate) fn eth_src(&self) -> Mac {
+        Mac::from_bits(self.value(Field::EthSrc) as u64)
+    }
+
+    pub(crate) fn ip_src(&self) -> Option<IpAddr> {
+        self.address(Field::Ipv4Src, Field::Ipv6Src)
+    }
+
     pub(crate) fn ip_dst(&self) -> Option<IpAddr> {
+        self.address(Field::Ipv4Dst, Field::Ipv6Dst)
+    }
+
+    fn address(&self, ipv4: Field, ipv6: Field) -> Option<IpAddr> {
         match self.value(Field::EthType) as u16 {
-            ether_type::IPV4 => Some(Ipv4Addr::from(self.value(Field::Ipv4Dst) as u32).into()),
-            ether_type::IPV6 => Some(Ipv6Addr::from(self.value(Field::Ipv6Dst)).into()),
+            ether_type::IPV4 => Some(Ipv4Addr::from(self.value(ipv4) as u32).into()),
+            ether_type::IPV6 => Some(Ipv6Addr::from(self.value(ipv6)).into()),
             _ => None,
         }
     }

@@ -46,6 +46,12 @@ impl Hosts {
         self.by_ip.get(&ip).copied()
     }
 
+    /// The port of the host that has the flow's source address.
+    pub(crate) fn source(&self, flow: &Flow) -> Option<Endpoint> {
+        let mac = flow.ip_src().map_or(Some(flow.eth_src()), |ip| self.resolve(ip))?;
+        self.by_mac.get(&mac).copied()
+    }
+
     /// The host with the flow's Ethernet destination, or else the one with its IP destination.
     pub(crate) fn destination(&self, flow: &Flow) -> Option<Destination> {
         if flow.eth_dst().is_group() {

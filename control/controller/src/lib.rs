@@ -1,38 +1,51 @@
-//! The fabric controller, after SoftRing (Hu et al., sections IV to VI).
+//! The fabric controller, after SoftRing (Hu et al., sections IV to VII) and Mazu (He et al.,
+//! sections 5 and 6.1).
 //!
-//! A [`Controller`] gives every switch a waiting loop, and every new flow a shortest path, last hop
-//! first. It answers ARP and neighbour solicitations, and floods nothing. It writes no policy table,
-//! and keeps nothing that it cannot work out again from the topology, so it can be restarted at any
-//! time.
+//! A [`Controller`] gives every switch a waiting loop and a proxy, and every new flow a shortest
+//! path, last hop first. It fits the loops to what it measures, and moves loops and paths off links
+//! that fail or are overloaded. It answers ARP and neighbour solicitations, and floods nothing. It
+//! keeps nothing about loops or paths that it cannot read back or work out again, so it can be
+//! restarted at any time.
 
 mod flow;
+mod gauges;
 mod hosts;
+mod keeper;
+mod lines;
+mod links;
 mod neighbour;
 mod options;
+mod paths;
+pub mod policy;
 mod reactor;
-mod routes;
+mod service;
 mod session;
 mod setup;
-mod startup;
+mod shared;
+pub mod status;
 #[cfg(test)]
 mod tests;
-mod writer;
+mod writes;
 
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
-use std::time::Duration;
 
-use ringway_topology::Topology;
+use ringway_schedule::SwitchCosts;
+use ringway_topology::{SwitchId, Topology};
 use rustc_hash::FxHashMap;
+use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-pub use crate::options::{Miss, Options};
-use crate::routes::Routes;
+use crate::keeper::Keeper;
+pub use crate::options::{EarlyRelease, Miss, Options, Proxies, Share};
 use crate::session::Session;
-use crate::startup::{Stage, Startup};
-use crate::writer::Queue;
+use crate::shared::Shared;
 
-/// Why a controller cannot run its fabric.
+/// Where a controller takes requests unless it is told otherwise.
+pub const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 9550);
+
+/// Why a controller cannot run its fabric, or do as it is asked.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -53,71 +66,75 @@ pub enum Error {
         /// What is wrong with it.
         cause: String,
     },
+    /// A name that is no switch's, and the words that suggest another.
+    #[error("the topology has no switch {0:?}{1}")]
+    NoSwitch(String, String),
+    /// Two switches that would have to be neighbours.
+    #[error("the topology has no link between {0} and {1}; name two neighbours")]
+    NoLink(String, String),
+    /// A client got no answer from this address.
+    #[error("no controller answers at {0}; check that one is running, and what its --listen is")]
+    Unreachable(String),
+    /// A client's request was refused, in these words.
+    #[error("{0}")]
+    Refused(String),
 }
 
 /// A running controller. Dropping it stops it, and leaves every switch as it is.
 pub struct Controller {
     shared: Arc<Shared>,
     fatal: mpsc::Receiver<Error>,
-    sessions: JoinSet<()>,
-}
-
-/// What the sessions of all switches have in common.
-struct Shared {
-    routes: Routes,
-    /// By switch.
-    queues: Vec<Queue>,
-    startup: Startup,
-    answer_delay: Duration,
+    tasks: JoinSet<()>,
 }
 
 impl Controller {
-    /// Plans the loops and starts connecting to the agents, on the current Tokio runtime.
+    /// Starts planning the loops and connecting to the agents, on the current Tokio runtime.
     pub fn start(topology: Topology, options: &Options) -> Result<Self, Error> {
-        let agents = agents(&topology)?;
-        let switches = topology.switch_ids().zip(setup::plan(&topology, options));
-        let shared = Arc::new(Shared {
-            queues: topology.switch_ids().map(|_| Queue::default()).collect(),
-            startup: Startup::new(agents.len()),
-            routes: Routes::new(topology, options.idle_timeout),
-            answer_delay: options.answer_delay,
-        });
+        let (agents, keeping) = (agents(&topology)?, keeper::proxies::choose(&topology, options)?);
+        let (tell, news) = mpsc::unbounded_channel();
+        let (request, requests) = mpsc::unbounded_channel();
         let (report, fatal) = mpsc::channel(1);
-        let mut sessions = JoinSet::new();
-        for ((id, wanted), (name, address)) in switches.zip(agents) {
-            let session = Session { shared: shared.clone(), id, name, address, wanted };
-            sessions.spawn(session.run(report.clone()));
+        let shared = Arc::new(Shared::new(topology, options, tell));
+        let mut tasks = JoinSet::new();
+        tasks.spawn(Keeper::new(shared.clone(), keeping).run(news, request));
+        tasks.spawn(paths::reroute::run(shared.clone(), requests));
+        for (id, (name, address)) in shared.topology.switch_ids().zip(agents) {
+            tasks.spawn(Session { shared: shared.clone(), id, name, address }.run(report.clone()));
         }
-        Ok(Self { shared, fatal, sessions })
+        Ok(Self { shared, fatal, tasks })
+    }
+
+    /// Says what a switch's writes cost, as probing has learnt it. Writes are then ordered to suit
+    /// it, and rerouting spares it if it is slow.
+    pub fn set_costs(&self, switch: SwitchId, costs: SwitchCosts) {
+        self.shared.writes.set_costs(switch, costs);
+    }
+
+    /// Starts taking requests. Whoever can connect to `listener` can change the fabric.
+    pub fn serve(&mut self, listener: TcpListener) {
+        self.tasks.spawn(service::serve(self.shared.clone(), listener));
     }
 
     /// Waits until every switch has been set up, however long an agent takes to appear.
     pub async fn ready(&mut self) -> Result<(), Error> {
+        let mut view = self.shared.view.subscribe();
         tokio::select! {
-            () = self.shared.startup.all_finished(Stage::Entrance) => {
+            biased;
+            Some(error) = self.fatal.recv() => Err(error),
+            _ = view.wait_for(|view| view.is_settled) => {
                 // From here on, one switch's trouble is no reason to leave the others.
                 self.fatal.close();
                 Ok(())
             }
-            Some(error) = self.fatal.recv() => Err(error),
         }
     }
 
-    /// Never returns, but passes on the panic of a session, whose switch would go unserved.
+    /// Never returns, but passes on the panic of a task, whose work would go undone.
     pub async fn run(mut self) -> std::convert::Infallible {
-        if let Some(Err(failure)) = self.sessions.join_next().await {
-            std::panic::resume_unwind(failure.into_panic());
+        while let Some(ended) = self.tasks.join_next().await {
+            ended.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()));
         }
         std::future::pending().await
-    }
-}
-
-impl Shared {
-    async fn delay(&self) {
-        // Even a sleep of no length lasts until the timer's next tick.
-        if !self.answer_delay.is_zero() {
-            tokio::time::sleep(self.answer_delay).await;
-        }
     }
 }
 
@@ -134,4 +151,20 @@ fn agents(topology: &Topology) -> Result<Vec<(String, String)>, Error> {
         agents.push((name, address.clone()));
     }
     Ok(agents)
+}
+
+fn find_switch(topology: &Topology, name: &str) -> Result<SwitchId, Error> {
+    let names = topology.switches().iter().map(|switch| switch.name.as_str());
+    let unknown = || Error::NoSwitch(name.into(), ringway_input::suggestion(name, names));
+    topology.find_switch(name).ok_or_else(unknown)
+}
+
+/// Does long work on another thread, while misses go on being answered.
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await.map_err(|failure| failure.try_into_panic()) {
+        Ok(done) => done,
+        Err(Ok(panic)) => std::panic::resume_unwind(panic),
+        // The runtime is shutting down, and this task with it.
+        Err(Err(_)) => std::future::pending().await,
+    }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use ringway_controller::status::Client;
 use ringway_controller::{Controller, Options};
 use ringway_flow::fabric::{PacketIn, PacketOut, Reason};
 use ringway_p4runtime::{
@@ -103,12 +104,20 @@ impl Line {
 
     /// Has the first switch hand over a whole packet for the last host.
     fn miss(&self, payload: u8) -> Told {
-        let frame = frames::udp("10.0.0.1:1", "10.0.0.3:2").payload(&[payload]);
-        let payload = frame.macs(frames::SOURCE, "02:00:00:00:00:03".parse().unwrap()).build();
-        let (told, length) = (Told::Send(payload.clone()), payload.len() as u16);
-        let packet = PacketIn { in_port: port(1), reason: Reason::Miss, length, payload };
+        self.packet(1, 1, Reason::Miss, payload)
+    }
+
+    fn packet(&self, in_port: u16, flow: u16, reason: Reason, payload: u8) -> Told {
+        let frame = frames::udp(&format!("10.0.0.1:{flow}"), "10.0.0.3:2").payload(&[payload]);
+        let frame = frame.macs(frames::SOURCE, "02:00:00:00:00:03".parse().unwrap()).build();
+        self.publish(in_port, reason, frame.clone());
+        Told::Send(frame)
+    }
+
+    fn publish(&self, in_port: u16, reason: Reason, payload: Vec<u8>) {
+        let packet =
+            PacketIn { in_port: port(in_port), reason, length: payload.len() as u16, payload };
         self.first.publish(Event::Packet(packet)).unwrap();
-        told
     }
 
     async fn expect(&mut self, expected: &[(usize, Told)]) {
@@ -152,4 +161,45 @@ async fn a_refused_setup_names_its_switch() {
     let mut line = Line::start(&Options::default(), &[(2, Told::Port)]).await;
     let error = line.controller.ready().await.unwrap_err().to_string();
     assert!(error.starts_with("switch s2: ") && error.ends_with("not today"), "{error}");
+}
+
+#[tokio::test]
+async fn one_hosts_flood_does_not_hold_up_anothers_flow() {
+    const FLOOD: u16 = 3000;
+    let mut line = Line::start(&Options::default(), &[]).await;
+    line.ready().await;
+    (0..FLOOD).for_each(|flow| drop(line.packet(1, flow, Reason::Held, 0)));
+    let quiet = (1, line.packet(7, FLOOD, Reason::Miss, 0));
+    let mut paths = 0;
+    while let Some(told) = line.log.recv().await.filter(|told| *told != quiet) {
+        paths += u16::from(told == (1, Told::Rule));
+    }
+    assert!(paths < FLOOD / 2, "it waited for {paths} other flows");
+}
+
+#[tokio::test]
+async fn a_whole_packet_that_goes_no_further_is_counted_with_its_reason() {
+    let mut line = Line::start(&Options::default(), &[]).await;
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    line.controller.serve(listener);
+    line.ready().await;
+    let mut client = Client::connect(&address).await.unwrap();
+    line.packet(1, 1, Reason::Action, 0);
+    line.publish(1, Reason::Miss, frames::arp_request("10.0.0.1", "10.9.9.9").build());
+    client.forbid("s2", "s3", true).await.unwrap();
+    line.packet(1, 2, Reason::Held, 0);
+    line.packet(1, 3, Reason::Miss, 0);
+    let counted = async {
+        loop {
+            match client.describe().await.unwrap() {
+                report if report.dropped > 0 => return report,
+                _ => tokio::time::sleep(Duration::from_millis(5)).await,
+            }
+        }
+    };
+    let report = tokio::time::timeout(Duration::from_secs(60), counted).await.unwrap();
+    let counts = ["by_policy", "unanswered", "no_route"].map(|reason| report.discarded[reason]);
+    assert_eq!((counts, report.discarded.values().sum(), report.dropped), ([1; 3], 3, 1));
+    assert_eq!(report.links[1].state, "down");
 }

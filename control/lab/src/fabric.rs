@@ -2,7 +2,7 @@
 
 use std::fmt::Write as _;
 use std::io::Write as _;
-use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -22,6 +22,8 @@ use crate::{Options, spawn};
 
 /// Agents spend part of their start waiting for the kernel, so several can share a processor.
 const STARTING_PER_CORE: usize = 4;
+
+const ANY_PORT: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
 
 /// The network and the processes on it, which end when this is dropped.
 pub(crate) struct Fabric {
@@ -68,7 +70,8 @@ impl Fabric {
         let capacity = self.options.capacity_among(self.topology.switches().len());
         let ports = ports(&self.topology, id);
         let switch = &mut self.topology.switches_mut()[id.index()];
-        let (listener, address) = listen(switch)?;
+        let role = format!("the agent of {}", switch.name);
+        let (listener, address) = listen(agent_address(switch), &role)?;
         switch.address = Some(address.to_string());
         let target = switch.target.get_or_insert_with(|| self.options.target.clone()).clone();
         let capacity = switch.capacity.get_or_insert(capacity);
@@ -82,14 +85,12 @@ impl Fabric {
         if let Some(profile) = &switch.profile {
             command.arg("--profile").arg(profile);
         }
-        command.args(["--listen-fd", &listener.as_raw_fd().to_string()]);
+        hand_over(&listener, &mut command);
         command.args(&self.options.agent_args);
-        spawn::inherit(&mut command, listener.as_raw_fd());
 
         let name = switch.name.clone();
         let log = self.directory.join(format!("switch-{name}.log"));
-        let agent =
-            self.children.spawn(command, format!("the agent of {name}"), log, Goal::Ready)?;
+        let agent = self.children.spawn(command, role, log, Goal::Ready)?;
         self.state.switches.push(Switch { name, target, address, agent });
         Ok(())
     }
@@ -97,6 +98,9 @@ impl Fabric {
     pub(crate) fn start_controller(&mut self, starter: &mut Starter) -> Result<()> {
         let mut command = Command::new(&self.options.program);
         command.arg("controller").arg(self.directory.join(TOPOLOGY_FILE));
+        let (listener, address) = listen(ANY_PORT, "the controller")?;
+        hand_over(&listener, &mut command);
+        self.state.controller_address = Some(address);
         command.args(&self.options.controller_args);
         let log = self.directory.join("controller.log");
         let controller = self.children.spawn(command, "the controller".into(), log, Goal::Ready)?;
@@ -169,20 +173,27 @@ fn ports(topology: &Topology, switch: SwitchId) -> Vec<Endpoint> {
     ports
 }
 
-/// The agent's socket, made here so that it is reached from outside the switch's namespace.
-///
 /// An address that the topology gives is used only if it is on loopback. Any other is that of a
 /// real switch, for which the lab stands in.
-fn listen(switch: &ringway_topology::Switch) -> Result<(TcpListener, SocketAddr)> {
+fn agent_address(switch: &ringway_topology::Switch) -> SocketAddr {
     let given = switch.address.as_ref().map(|text| text.replacen("localhost:", "127.0.0.1:", 1));
     let given = given.and_then(|text| text.parse::<SocketAddr>().ok());
-    let wanted = given.filter(|address| address.ip().is_loopback());
-    let wanted = wanted.unwrap_or((Ipv4Addr::LOCALHOST, 0).into());
+    given.filter(|address| address.ip().is_loopback()).unwrap_or(ANY_PORT)
+}
+
+/// A child's socket is made here, so that its address is known at once, and is reached from
+/// outside the child's namespace.
+fn listen(wanted: SocketAddr, role: &str) -> Result<(TcpListener, SocketAddr)> {
     let bound = TcpListener::bind(wanted).and_then(|listener| {
         let address = listener.local_addr()?;
         Ok((listener, address))
     });
-    bound.map_err(cannot(format!("listen on {wanted} for the agent of {}", switch.name)))
+    bound.map_err(cannot(format!("listen on {wanted} for {role}")))
+}
+
+fn hand_over(listener: &TcpListener, command: &mut Command) {
+    command.args(["--listen-fd", &listener.as_raw_fd().to_string()]);
+    spawn::inherit(command, listener.as_raw_fd());
 }
 
 /// The lab's hosts, ahead of the names that the machine knows.

@@ -2,6 +2,7 @@
 
 use std::ffi::OsStr;
 use std::io::ErrorKind;
+use std::net::SocketAddr;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -118,6 +119,11 @@ impl Lab {
     /// Its controller.
     pub fn controller(&self) -> &Process {
         &self.controller
+    }
+
+    /// Where its controller takes requests, unless a Ringway from before that started the lab.
+    pub fn controller_address(&self) -> Option<SocketAddr> {
+        self.state.controller_address
     }
 
     /// The id of the process that holds its namespaces.

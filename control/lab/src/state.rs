@@ -56,11 +56,15 @@ pub(crate) struct State {
     pub(crate) switches: Vec<Switch>,
     /// Present only from when the fabric forwards until the lab begins to stop.
     pub(crate) controller: Option<Process>,
+    /// Where the controller listens. Labs of the first release have none.
+    #[serde(default)]
+    pub(crate) controller_address: Option<SocketAddr>,
 }
 
 impl State {
     pub(crate) fn new(namespaces: Namespaces, hosts: Vec<Host>) -> Self {
-        Self { version: VERSION, namespaces, hosts, switches: Vec::new(), controller: None }
+        let (switches, controller, controller_address) = Default::default();
+        Self { version: VERSION, namespaces, hosts, switches, controller, controller_address }
     }
 
     /// The state in `directory`, unless none has been written yet.

@@ -38,11 +38,15 @@ pub fn plan(topology: &Topology, options: &Options) -> Plan {
         Planner::Paper => paper::select(&cyclic, paper::seek(&cyclic, &blocks, lengths, &mut rng)),
         Planner::LocalSearch => Vec::new(),
     };
-    let wanted = PerSwitch::new(&graph, |switch| !cyclic.neighbours(switch).is_empty());
+    let in_need = |graph: &Graph| {
+        let is_linked = |switch| !graph.neighbours(switch).is_empty();
+        PerSwitch::new(graph, |switch| is_linked(switch) && !options.served.contains(&switch))
+    };
+    let wanted = in_need(&cyclic);
     let finder = || Cycles::new(&cyclic, lengths);
     let cycles = search::cover(&cyclic, &wanted, selected, finder, improve, &mut rng);
 
-    let mut wanted = PerSwitch::new(&graph, |switch| !graph.neighbours(switch).is_empty());
+    let mut wanted = in_need(&graph);
     cycles.iter().flatten().for_each(|&switch| wanted[switch] = false);
     let finder = || Paths::new(&graph, lengths);
     let paths = search::cover(&graph, &wanted, Vec::new(), finder, improve, &mut rng);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ringway_topology::LinkId;
+use ringway_topology::{LinkId, SwitchId};
 
 /// The most hops in a loop, so that a lap fits in its tag's TTL.
 pub const MAX_HOPS: usize = 254;
@@ -33,12 +33,15 @@ pub struct Options {
     pub planner: Planner,
     /// The links that no loop may use.
     pub forbidden: BTreeSet<LinkId>,
+    /// The switches that have a loop already, when a plan is mended. New loops may pass through
+    /// them, but none is sought for their sake.
+    pub served: BTreeSet<SwitchId>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        let (planner, forbidden) = Default::default();
-        Self { min_len: 3, max_len: 32, seed: 0, planner, forbidden }
+        let (planner, forbidden, served) = Default::default();
+        Self { min_len: 3, max_len: 32, seed: 0, planner, forbidden, served }
     }
 }
 

@@ -50,7 +50,8 @@ pub struct Entrance {
 pub struct Plan {
     /// The true cycles, and then the virtual loops.
     pub loops: Vec<Loop>,
-    /// The switches that have no link to a switch, or only forbidden ones.
+    /// The switches that have no link to a switch, or only forbidden ones, and those of
+    /// [`Options::served`](crate::Options::served) that no new loop passes.
     pub uncovered: Vec<SwitchId>,
     entrances: Vec<Option<Entrance>>,
 }

@@ -1,11 +1,43 @@
 //! Tests of the parts that need no switch.
 
+mod budget;
+mod lines;
+mod measuring;
 mod neighbour;
+mod release;
+mod rerouting;
+mod rig;
+mod rollout;
 mod routes;
-mod setup;
 
+use std::sync::Arc;
+
+use ringway_flow::Header;
+use ringway_flow::fabric::REPORT_BYTES;
 use ringway_input::Source;
-use ringway_topology::Topology;
+use ringway_testkit::{frames, port};
+use ringway_topology::{Host, Topology};
+
+use crate::Options;
+use crate::flow::Flow;
+use crate::hosts::Hosts;
+use crate::paths::routes::Routes;
+
+fn routes(topology: &Topology) -> Routes {
+    let hosts = Arc::new(Hosts::new(topology.hosts()));
+    Routes::new(topology.clone().into(), hosts, Options::default().idle_timeout)
+}
+
+/// The flow that the controller makes of a report of this frame.
+fn reported(frame: &[u8]) -> Flow {
+    let parsed = Header::parse(&frame[..frame.len().min(REPORT_BYTES)], frame.len(), port(1));
+    Flow::of(&parsed.header, parsed.complete)
+}
+
+fn udp(from: &Host, to: &Host, source_port: u16) -> Flow {
+    let frame = frames::udp(&format!("{}:{source_port}", from.ip), &format!("{}:9", to.ip));
+    reported(&frame.macs(from.mac, to.mac).build())
+}
 
 /// Two switches in line with a host each, of which h1 has a gateway, and h3 on an island.
 fn small() -> Topology {

@@ -1,38 +1,22 @@
 use std::collections::BTreeMap;
 
-use ringway_flow::fabric::REPORT_BYTES;
-use ringway_flow::{Fate, Header, Mac, Port};
+use ringway_flow::{Header, Mac};
 use ringway_testkit::frames::{self, DESTINATION, Frame, SOURCE, extension};
 use ringway_testkit::port;
 use ringway_testkit::random::Random;
-use ringway_topology::{Endpoint, Host, Topology};
+use ringway_topology::{Endpoint, Topology};
 
-use crate::Options;
+use super::{reported, routes, udp};
 use crate::flow::Flow;
-use crate::routes::{Hop, Routes};
+use crate::paths::routes::{Routes, Way};
 
-fn routes(topology: &Topology) -> Routes {
-    Routes::new(topology.clone(), Options::default().idle_timeout)
-}
-
-/// The flow that the controller makes of a report of this frame.
-fn reported(frame: &[u8]) -> Flow {
-    let parsed = Header::parse(&frame[..frame.len().min(REPORT_BYTES)], frame.len(), port(1));
-    Flow::of(&parsed.header, parsed.complete)
+fn path(routes: &Routes, flow: &Flow, from: Endpoint) -> Vec<Endpoint> {
+    let Way::Along(path) = routes.way(flow, from) else { panic!("{flow:?} has no path") };
+    path
 }
 
 fn carries(flow: &Flow, frame: &[u8]) -> bool {
     flow.key().matches.matches(&Header::parse(frame, frame.len(), port(2)).header)
-}
-
-fn udp(from: &Host, to: &Host, source_port: u16) -> Flow {
-    let frame = frames::udp(&format!("{}:{source_port}", from.ip), &format!("{}:9", to.ip));
-    reported(&frame.macs(from.mac, to.mac).build())
-}
-
-fn output(hop: &Hop) -> Port {
-    let Fate::Output(outputs) = hop.rule.actions.fate else { panic!("{hop:?} has no output") };
-    outputs.ports().next().unwrap()
 }
 
 /// All distances, by Floyd and Warshall.
@@ -58,16 +42,15 @@ fn from_any_port_the_path_is_a_shortest_one() {
         let ends = topology.links().iter().flat_map(|link| [link.a, link.b]);
         for from in ends.chain(topology.hosts().iter().map(|host| host.at)) {
             for to in topology.hosts() {
-                let path = routes.path(&udp(&topology.hosts()[0], to, 1), from);
+                let path = path(&routes, &udp(&topology.hosts()[0], to, 1), from);
                 assert_eq!(path.len(), distances[from.switch.index()][to.at.switch.index()] + 1);
                 assert_eq!(path[0].switch, from.switch);
                 for pair in path.windows(2) {
                     let mut links = topology.neighbours(pair[0].switch).iter();
-                    let taken = links.find(|link| link.port == output(&pair[0])).unwrap();
+                    let taken = links.find(|link| link.port == pair[0].port).unwrap();
                     assert_eq!(taken.peer.switch, pair[1].switch);
                 }
-                let last = path.last().unwrap();
-                assert_eq!(Endpoint { switch: last.switch, port: output(last) }, to.at);
+                assert_eq!(path.last(), Some(&to.at));
             }
         }
     }
@@ -79,7 +62,7 @@ fn flows_spread_evenly_over_equal_paths() {
     let (routes, hosts) = (routes(&topology), topology.hosts());
     let mut cores = BTreeMap::<_, usize>::new();
     for source_port in 0..4096 {
-        let path = routes.path(&udp(&hosts[0], &hosts[127], source_port), hosts[0].at);
+        let path = path(&routes, &udp(&hosts[0], &hosts[127], source_port), hosts[0].at);
         *cores.entry(path[2].switch).or_default() += 1;
     }
     assert_eq!(cores.len(), 16);
@@ -92,8 +75,8 @@ fn a_steered_flow_is_not_sent_back_where_there_is_a_choice() {
     let (routes, hosts) = (routes(&topology), topology.hosts());
     for link in topology.neighbours(hosts[0].at.switch) {
         let from = Endpoint { switch: hosts[0].at.switch, port: link.port };
-        let first = |source_port| routes.path(&udp(&hosts[1], &hosts[2], source_port), from)[0];
-        assert!((0..50).all(|source_port| output(&first(source_port)) != link.port));
+        let first = |source_port| path(&routes, &udp(&hosts[1], &hosts[2], source_port), from)[0];
+        assert!((0..50).all(|source_port| first(source_port).port != link.port));
     }
 }
 
@@ -106,7 +89,7 @@ fn a_steered_flow_does_not_bounce_between_parallel_links() {
     let topology = super::parse(text);
     let (routes, host) = (routes(&topology), &topology.hosts()[0]);
     for from in topology.links().iter().map(|link| link.b) {
-        assert_eq!(output(&routes.path(&udp(host, host, 1), from)[0]), from.port);
+        assert_eq!(path(&routes, &udp(host, host, 1), from)[0], from);
     }
 }
 
@@ -114,11 +97,15 @@ fn a_steered_flow_does_not_bounce_between_parallel_links() {
 fn the_destination_is_found_by_mac_and_then_by_ip() {
     let topology = super::small();
     let routes = routes(&topology);
-    let actions = |mac: Mac, ip: &str| -> Vec<String> {
-        let flow = reported(&frames::ping("10.0.0.1", ip).macs(SOURCE, mac).build());
-        let path = routes.path(&flow, topology.hosts()[0].at);
-        assert!(path.iter().all(|hop| hop.rule.idle_timeout.or(hop.rule.hard_timeout).is_some()));
-        path.iter().map(|hop| hop.rule.actions.to_string()).collect()
+    let from = topology.hosts()[0].at;
+    let ping = |mac: Mac, ip| reported(&frames::ping("10.0.0.1", ip).macs(SOURCE, mac).build());
+    let actions = |mac, ip| -> Vec<String> {
+        let flow = ping(mac, ip);
+        let rules = path(&routes, &flow, from).into_iter().map(|exit| routes.rule(&flow, exit));
+        rules
+            .inspect(|it| assert!(it.idle_timeout.is_some()))
+            .map(|it| it.actions.to_string())
+            .collect()
     };
     let stranger = Mac([8, 0, 0, 0, 1, 0]);
     assert_eq!(actions(DESTINATION, "10.9.9.9"), ["output:2", "output:1"]);
@@ -130,7 +117,7 @@ fn the_destination_is_found_by_mac_and_then_by_ip() {
         (topology.hosts()[2].mac, "10.0.0.3"),
         (Mac([0xff; 6]), "10.0.0.2"),
     ] {
-        assert_eq!(actions(mac, ip), ["drop"], "{mac} {ip}");
+        assert_eq!(routes.way(&ping(mac, ip), from), Way::Nowhere, "{mac} {ip}");
     }
 }
 
@@ -140,7 +127,9 @@ fn every_frame_matches_the_rule_made_from_its_report() {
     let rules = random.rules(100, 4);
     let random = (0..5000).map(|_| random.packet(&rules, 4).1);
     for frame in frames::odd().into_iter().map(|(_, frame)| frame).chain(random) {
-        assert!(carries(&reported(&frame), &frame), "{frame:02x?}");
+        let flow = reported(&frame);
+        assert!(carries(&flow, &frame), "{frame:02x?}");
+        assert_eq!(Flow::of_key(&flow.key()), Some(flow));
     }
 }
 

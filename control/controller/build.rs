@@ -1,0 +1,11 @@
+//! Generates the messages and stubs of every service in `proto/`, without protoc.
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=proto");
+    let files = std::fs::read_dir("proto")?.map(|entry| Ok(entry?.file_name()));
+    let files = files.collect::<std::io::Result<Vec<_>>>()?;
+    let generator = tonic_prost_build::configure()
+        .build_transport(false)
+        .message_attribute(".ringway.status.v1", "#[derive(serde::Serialize)] #[non_exhaustive]");
+    Ok(generator.compile_fds(protox::compile(files, ["proto"])?)?)
+}

@@ -1,0 +1,94 @@
+//! What the controller measures and counts about its own answers.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use ringway_topology::SwitchId;
+
+/// Why the controller did not send on a packet that it was given whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Discard {
+    /// Its flow leads nowhere, or only back.
+    NoRoute,
+    /// Its ingress port had more than its part of the controller's room.
+    Backlog,
+    /// Its headers could not be read.
+    Malformed,
+    /// Its switch went away.
+    Disconnected,
+    /// It asked for an address, and is best left unanswered.
+    Unanswered,
+    /// A policy rule sent it here.
+    ByPolicy,
+}
+
+impl Discard {
+    pub(crate) const ALL: [(Self, &str); 6] = [
+        (Self::NoRoute, "no_route"),
+        (Self::Backlog, "backlog"),
+        (Self::Malformed, "malformed"),
+        (Self::Disconnected, "disconnected"),
+        (Self::Unanswered, "unanswered"),
+        (Self::ByPolicy, "by_policy"),
+    ];
+
+    /// Whether the packet was on its way to a host, and not meant to end here.
+    pub(crate) fn is_loss(self) -> bool {
+        !matches!(self, Self::Unanswered | Self::ByPolicy)
+    }
+}
+
+/// What has happened since the last reading.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Reading {
+    /// The new flows of each switch.
+    pub(crate) misses: Vec<u64>,
+    /// The longest time from a miss to its entrance's rule.
+    pub(crate) slowest: Duration,
+    /// The median of that time, once there has been an answer. It carries over between readings.
+    pub(crate) typical: Option<Duration>,
+}
+
+/// Shared by all sessions.
+pub(crate) struct Gauges {
+    reading: Mutex<Reading>,
+    discards: [AtomicU64; Discard::ALL.len()],
+}
+
+impl Gauges {
+    pub(crate) fn new(switches: usize) -> Self {
+        let reading = Reading { misses: vec![0; switches], ..Reading::default() };
+        Self { reading: reading.into(), discards: Default::default() }
+    }
+
+    pub(crate) fn missed(&self, switch: SwitchId) {
+        self.reading.lock().misses[switch.index()] += 1;
+    }
+
+    /// Notes one value of SoftRing's T. The acknowledgement's way up, which is part of it, stands
+    /// for the report's, which the controller cannot time.
+    pub(crate) fn answered(&self, time: Duration) {
+        let mut reading = self.reading.lock();
+        reading.slowest = reading.slowest.max(time);
+        // Small steps towards each value settle where half are above and half below.
+        let step = |median: Duration| time.clamp(median - median / 9, median + median / 8);
+        reading.typical = Some(reading.typical.map_or(time, step));
+    }
+
+    pub(crate) fn read(&self) -> Reading {
+        let mut reading = self.reading.lock();
+        let taken = reading.clone();
+        reading.misses.fill(0);
+        reading.slowest = Duration::ZERO;
+        taken
+    }
+
+    pub(crate) fn discard(&self, reason: Discard) {
+        self.discards[reason as usize].fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub(crate) fn discarded(&self, reason: Discard) -> u64 {
+        self.discards[reason as usize].load(Ordering::Relaxed)
+    }
+}

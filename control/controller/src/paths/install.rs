@@ -1,0 +1,109 @@
+//! Gives a flow that has missed its path.
+
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use ringway_flow::{Actions, Rule};
+use ringway_p4runtime::Update;
+use ringway_topology::{Endpoint, SwitchId};
+
+use super::release;
+use super::routes::{Routes, Way, drop_rule};
+use crate::Shared;
+use crate::flow::Flow;
+use crate::writes::{Job, Refusal};
+
+/// A switch that refuses rules, as a full one does, is logged at most this often.
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
+
+/// When each switch's refusals were last logged.
+pub(crate) struct Complaints(Vec<Mutex<Option<Instant>>>);
+
+impl Complaints {
+    pub(crate) fn new(switches: usize) -> Self {
+        Self((0..switches).map(|_| Mutex::new(None)).collect())
+    }
+}
+
+/// Installs the path of a flow that was `heard` of at `from`, and returns what its first hop does.
+///
+/// A hop that fails ends the attempt, and the switch reports the flow again. A flow that a failure
+/// has cut off gets no rule, so that its packets wait for a repair as long as they may.
+pub(crate) async fn install(
+    shared: &Shared,
+    flow: &Flow,
+    from: Endpoint,
+    heard: Instant,
+) -> Actions {
+    let _claim = shared.claims.claim(flow).await;
+    loop {
+        let routes = shared.routes();
+        let path = match routes.way(flow, from) {
+            Way::Along(path) => path,
+            Way::CutOff => return Actions::default(),
+            Way::Nowhere => {
+                write(shared, [(from.switch, drop_rule(flow))]).await;
+                return Actions::default();
+            }
+        };
+        let is_written = write_path(shared, &routes, flow, &path).await;
+        if !shared.routes().has_failed(&path) {
+            if is_written {
+                shared.gauges.answered(heard.elapsed());
+            }
+            return routes.rule(flow, path[0]).actions;
+        }
+    }
+}
+
+/// The first hop releases the packets, so it is written only if no link has failed meanwhile.
+async fn write_path(shared: &Shared, routes: &Routes, flow: &Flow, path: &[Endpoint]) -> bool {
+    let hop = |&exit: &Endpoint| (exit.switch, routes.rule(flow, exit));
+    if let [_, onward @ ..] = path
+        && !onward.is_empty()
+    {
+        let began = Instant::now();
+        if !write(shared, onward.iter().rev().map(hop)).await || shared.routes().has_failed(path) {
+            return false;
+        }
+        let write_time = began.elapsed() / onward.len() as u32;
+        if let Some((held_at, hops)) =
+            release::choose(&shared.view(), &shared.options, &shared.topology, path, write_time)
+        {
+            // Nothing waits for these, and a switch that has a policy is meant to refuse its own.
+            let rules =
+                onward[..hops].iter().map(hop).map(|(at, it)| (at, release::rule(it, held_at)));
+            drop(shared.writes.run(job(shared, rules)));
+        }
+    }
+    write(shared, [hop(&path[0])]).await
+}
+
+/// Rules that go in one after another, in time for the packets that wait.
+fn job(shared: &Shared, rules: impl IntoIterator<Item = (SwitchId, Rule)>) -> Job {
+    let mut job = Job::by(Instant::now() + shared.hold() / 2);
+    job.chain(rules.into_iter().map(|(switch, rule)| (switch, Update::Put(rule.into()))));
+    job
+}
+
+/// Says whether packets now see all of the rules.
+fn write<R: IntoIterator<Item = (SwitchId, Rule)>>(
+    shared: &Shared,
+    rules: R,
+) -> impl Future<Output = bool> + use<'_, R> {
+    let written = shared.writes.run(job(shared, rules));
+    async { written.await.inspect_err(|refusals| complain(shared, refusals)).is_ok() }
+}
+
+/// Logs the switches that refuse a flow's rules.
+pub(crate) fn complain(shared: &Shared, refusals: &[Refusal]) {
+    for Refusal { switch, error } in refusals {
+        let mut logged = shared.complaints.0[switch.index()].lock();
+        if let Some(error) = error
+            && logged.is_none_or(|then| then.elapsed() >= LOG_INTERVAL)
+        {
+            tracing::warn!("{} refuses new flows: {error}", shared.topology.switch(*switch).name);
+            *logged = Some(Instant::now());
+        }
+    }
+}

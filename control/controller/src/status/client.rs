@@ -1,0 +1,53 @@
+//! The caller's side of the status service.
+
+use std::time::Duration;
+
+use tonic::transport::{Channel, Endpoint};
+use tonic::{Code, Response, Status};
+
+use super::generated::fabric_client::FabricClient;
+use super::generated::{DescribeRequest, ForbidRequest};
+use super::{Report, Reroute};
+use crate::Error;
+
+/// How long a controller has to answer. Rerouting waits for the slowest switch.
+const PATIENCE: Duration = Duration::from_secs(120);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// The way to one controller.
+#[derive(Clone, Debug)]
+pub struct Client {
+    address: String,
+    stub: FabricClient<Channel>,
+}
+
+impl Client {
+    /// Connects to `HOST:PORT`.
+    pub async fn connect(address: &str) -> Result<Self, Error> {
+        let unreachable = |_| Error::Unreachable(address.into());
+        let endpoint = Endpoint::from_shared(format!("http://{address}")).map_err(unreachable)?;
+        let endpoint = endpoint.timeout(PATIENCE).connect_timeout(CONNECT_TIMEOUT);
+        let stub = FabricClient::new(endpoint.connect().await.map_err(unreachable)?);
+        Ok(Self { address: address.into(), stub: stub.max_decoding_message_size(usize::MAX) })
+    }
+
+    /// How the fabric stands.
+    pub async fn describe(&mut self) -> Result<Report, Error> {
+        let reply = self.stub.describe(DescribeRequest {}).await;
+        self.answer(reply)
+    }
+
+    /// Treats every link between two switches as failed, or ends that, and returns once the flows
+    /// have moved.
+    pub async fn forbid(&mut self, a: &str, b: &str, forbidden: bool) -> Result<Reroute, Error> {
+        let reply = self.stub.forbid(ForbidRequest { a: a.into(), b: b.into(), forbidden }).await;
+        self.answer(reply)
+    }
+
+    fn answer<T>(&self, reply: Result<Response<T>, Status>) -> Result<T, Error> {
+        reply.map(Response::into_inner).map_err(|status| match status.code() {
+            Code::InvalidArgument => Error::Refused(status.message().into()),
+            _ => Error::Unreachable(self.address.clone()),
+        })
+    }
+}

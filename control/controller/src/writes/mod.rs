@@ -1,0 +1,110 @@
+//! The one way to the switches' tables: Tango's scheduler, with a sender for each connection.
+//!
+//! What gathers during one write to a switch goes out as the next, so a lone flow waits for nothing
+//! and a flood of them costs few calls.
+
+mod job;
+mod sender;
+
+use std::time::Instant;
+
+use parking_lot::Mutex;
+use ringway_p4runtime::Client;
+use ringway_schedule::{DagId, Occupancy, Scheduler, SwitchCosts};
+use ringway_topology::SwitchId;
+use rustc_hash::FxHashMap;
+use tokio::sync::{Notify, oneshot};
+
+use self::job::Refusals;
+pub(crate) use self::job::{Change, Job, Refusal};
+
+/// Shared by everything that writes.
+pub(crate) struct Writes {
+    state: Mutex<State>,
+    /// Tells each switch's sender that there is a batch.
+    bells: Vec<Notify>,
+}
+
+struct State {
+    scheduler: Scheduler<(Change, Refusals)>,
+    waiting: FxHashMap<DagId, oneshot::Sender<()>>,
+    /// Both by switch.
+    clients: Vec<Option<Client>>,
+    costs: Vec<Option<SwitchCosts>>,
+    late: u64,
+}
+
+impl Writes {
+    pub(crate) fn new(switches: usize) -> Self {
+        let (scheduler, waiting) = Default::default();
+        let (clients, costs) = (vec![None; switches], vec![None; switches]);
+        let state = State { scheduler, waiting, clients, costs, late: 0 }.into();
+        Self { state, bells: (0..switches).map(|_| Notify::new()).collect() }
+    }
+
+    /// The way to read a switch, while it is connected.
+    pub(crate) fn client(&self, switch: SwitchId) -> Option<Client> {
+        self.state.lock().clients[switch.index()].clone()
+    }
+
+    /// What a switch's writes cost, if that has been learnt.
+    pub(crate) fn costs(&self, switch: SwitchId) -> Option<SwitchCosts> {
+        self.state.lock().costs[switch.index()]
+    }
+
+    pub(crate) fn set_costs(&self, switch: SwitchId, costs: SwitchCosts) {
+        let mut state = self.state.lock();
+        state.costs[switch.index()] = Some(costs);
+        state.scheduler.set_costs(switch, costs);
+    }
+
+    /// Corrects the scheduler's count of a switch's rules, which knows nothing of timeouts.
+    pub(crate) fn set_held(&self, switch: SwitchId, held: Occupancy) {
+        *self.state.lock().scheduler.occupancy_mut(switch) = held;
+    }
+
+    /// The requests so far that were done after their deadlines.
+    pub(crate) fn late(&self) -> u64 {
+        self.state.lock().late
+    }
+
+    /// Starts a job at once. The future ends when packets see all of it that succeeded, and the
+    /// job goes on whether or not that is awaited.
+    pub(crate) fn run(&self, job: Job) -> impl Future<Output = Result<(), Vec<Refusal>>> + use<> {
+        let (Job { dag, refusals, .. }, (end, ended)) = (job, oneshot::channel());
+        let mut state = self.state.lock();
+        let id = state.scheduler.submit(dag, Instant::now()).expect("a job has no cycle");
+        state.waiting.insert(id, end);
+        self.dispatch(&mut state);
+        async move {
+            // Only the end of the whole controller drops the sender.
+            let _ = ended.await;
+            let refusals = std::mem::take(&mut *refusals.lock());
+            if refusals.is_empty() { Ok(()) } else { Err(refusals) }
+        }
+    }
+
+    /// Wakes the senders that have work, and whoever waits for a job that has ended.
+    fn dispatch(&self, state: &mut State) {
+        while let Some(switch) = state.scheduler.next_ready(Instant::now()) {
+            match state.clients[switch.index()] {
+                Some(_) => self.bells[switch.index()].notify_one(),
+                None => state.refuse_all(switch),
+            }
+        }
+        while let Some(outcome) = state.scheduler.next_outcome() {
+            state.late += outcome.missed.len() as u64;
+            state.waiting.remove(&outcome.dag).map(|end| end.send(()));
+        }
+    }
+}
+
+impl State {
+    fn refuse_all(&mut self, switch: SwitchId) {
+        let now = Instant::now();
+        while let Some(batch) = self.scheduler.next_batch(switch, now) {
+            batch.iter().for_each(|(_, to)| to.lock().push(Refusal { switch, error: None }));
+            self.scheduler.finish(switch, 0..batch.len(), now);
+        }
+    }
+}
