@@ -8,6 +8,7 @@
 
 mod check;
 mod focus;
+mod gates;
 mod graph;
 mod schedule;
 mod slices;

@@ -1,5 +1,6 @@
 //! Finds where the old and the new way of each packet part, and what that demands of the writes.
 
+use ringway_flow::TableId;
 use ringway_topology::SwitchId;
 use rustc_hash::FxHashSet;
 
@@ -12,7 +13,7 @@ use crate::sets::{Label, Node};
 pub(super) enum Reason {
     /// Both are in one table, where the other order would give packets a third rule.
     Table,
-    /// The second sends packets to the first, from their very first lookup.
+    /// The second sends packets to the first, at the switch where they enter.
     Entrance,
     /// The second sends packets to the first, from further on. Or each turns one copy of a packet.
     Transit,
@@ -31,7 +32,8 @@ pub(super) struct Parting {
     pub(super) switch: SwitchId,
     pub(super) set: Node,
     pub(super) verdict: Label,
-    pub(super) is_first: bool,
+    /// The table of that lookup, if it is at the switch where they enter.
+    pub(super) table: Option<TableId>,
     /// Whether either way ends in a miss at a later switch.
     pub(super) waits: bool,
 }
@@ -39,7 +41,7 @@ pub(super) struct Parting {
 pub(super) struct Survey {
     pub(super) partings: Vec<Parting>,
     pub(super) demands: FxHashSet<Demand>,
-    /// For each write, whether it turns a lookup other than the first on an old way, and on a new.
+    /// For each write, whether it turns a lookup behind a link on an old way, and on a new.
     pub(super) in_transit: Vec<[bool; 2]>,
 }
 
@@ -79,8 +81,13 @@ impl Survey {
         (start, verdict): (Flight, Label),
         ways: &[Vec<(Flight, Sight)>; 2],
     ) {
-        let (turns, is_first, mut waits) = (network.turns(verdict), start.is_first(), false);
-        turns.iter().filter(|_| !is_first).for_each(|&write| self.in_transit[write] = [true; 2]);
+        let (turns, mut waits) = (network.turns(verdict), false);
+        let table = start.port.is_none().then_some(start.table);
+        let lead = if table.is_some() { Reason::Entrance } else { Reason::Transit };
+        turns
+            .iter()
+            .filter(|_| table.is_none())
+            .for_each(|&write| self.in_transit[write] = [true; 2]);
         for (side, way) in ways.iter().enumerate() {
             // Each way starts with the parting itself.
             for (flight, sight) in way.iter().skip(1) {
@@ -88,17 +95,15 @@ impl Survey {
                 let Sight::Turn(later) = *sight else { continue };
                 let held = flight.can_wait() && network.choices(later, Side::Old) == 0;
                 for &write in network.turns(later) {
-                    self.in_transit[write][side] = true;
+                    self.in_transit[write][side] |= flight.port.is_some();
                     self.demands.extend(turns.iter().map(|&turn| match side {
                         0 => (turn, write, if held { Reason::Hold } else { Reason::Drain }),
-                        _ => {
-                            (write, turn, if is_first { Reason::Entrance } else { Reason::Transit })
-                        }
+                        _ => (write, turn, lead),
                     }));
                 }
             }
         }
-        self.partings.push(Parting { switch, set: start.set, verdict, is_first, waits });
+        self.partings.push(Parting { switch, set: start.set, verdict, table, waits });
     }
 
     /// Two copies of one packet must turn together, which only versions can make them do.
@@ -134,11 +139,11 @@ fn overlapping(
     }
     match lists {
         [[a], [b]] => pairs.push((a.1, b.1)),
-        [short, long] | [long, short] if long.len() >= short.len() => {
+        [a, b] => {
+            let (short, long) = if a.len() < b.len() { (a, b) } else { (b, a) };
             let (left, right) = long.split_at(long.len() / 2);
             overlapping(network, [short, left], pairs);
             overlapping(network, [short, right], pairs);
         }
-        _ => {}
     }
 }

@@ -7,12 +7,13 @@ use ringway_flow::{Rule, RuleKey};
 use ringway_topology::SwitchId;
 use rustc_hash::FxHashMap;
 
+use super::gates::Gates;
 use super::graph::{Graph, Method, Unit, components};
-use super::survey::{Parting, Reason, Survey};
+use super::survey::{Demand, Parting, Reason, Survey};
 use crate::Write;
-use crate::reach::{Difference, End, Flight, Network, Side, Sight};
+use crate::reach::{Difference, End, Flight, Network, Side, Sight, WriteId};
 
-/// A rule that is the first for some packet of a unit, under either policy.
+/// The rules that the packets of a unit meet at their [`Gates`], under either policy.
 type Stampers = BTreeMap<(SwitchId, RuleKey), Rule>;
 
 pub(super) struct Versioned {
@@ -42,7 +43,9 @@ pub(super) fn prepare(
         units.dedup();
         units.into_iter().for_each(|unit| partings[unit].push(parting));
     }
-    let mut preparer = Preparer { network, survey, difference, waiting: FxHashMap::default() };
+    let gates = Gates::new(network, partings.iter().flatten().copied());
+    let mut preparer =
+        Preparer { network, survey, difference, gates, waiting: FxHashMap::default() };
     for (unit, partings) in graph.units.iter_mut().zip(partings) {
         if !unit.cycles.is_empty() {
             preparer.prepare(unit, &partings);
@@ -54,6 +57,7 @@ struct Preparer<'p, 'a> {
     network: &'p mut Network<'a>,
     survey: &'p Survey,
     difference: &'p Difference,
+    gates: Gates,
     waiting: FxHashMap<(SwitchId, RuleKey), bool>,
 }
 
@@ -61,22 +65,26 @@ impl Preparer<'_, '_> {
     fn prepare(&mut self, unit: &mut Unit, partings: &[&Parting]) {
         let (mut stampers, mut simple) = (Stampers::new(), true);
         for parting in partings {
-            let start = Flight::entering(parting.switch, parting.set);
+            let table = self.gates.of(parting.switch);
+            let start = Flight { table, ..Flight::entering(parting.switch, parting.set) };
             let rules =
                 [Side::Old, Side::New].map(|side| self.network.rules(&start, side)).concat();
             simple &= self.loses_stamp_in_time(parting, &rules);
             stampers.extend(rules.into_iter().map(|rule| ((parting.switch, rule.key), *rule)));
         }
-        let table = edges(unit, &[Reason::Table]);
-        let unstamped = depths(unit.writes.len(), edges(unit, &[Reason::Table, Reason::Entrance]));
-        let unstamped = unstamped.filter(|_| simple);
+        let table = edges(unit, |&(.., reason)| reason == Reason::Table);
+        let from_gates = edges(unit, |&(_, turn, reason)| {
+            reason == Reason::Table || reason == Reason::Entrance && !self.is_behind_gate(turn)
+        });
+        let unstamped = depths(unit.writes.len(), &from_gates).filter(|_| simple);
         let both = unstamped.is_none();
         unit.method = if both { Method::TwoVersions } else { Method::OneVersion };
-        let depths =
-            unstamped.or_else(|| depths(unit.writes.len(), table.clone())).unwrap_or_default();
-        let in_transit = unit.writes.iter().map(|&write| self.survey.in_transit[write]);
-        let copied =
-            spread(in_transit.map(|[old, new]| old || both && new).collect(), &table, both);
+        let depths = unstamped.or_else(|| depths(unit.writes.len(), &table)).unwrap_or_default();
+        let meets_stamps = |&write: &WriteId| {
+            let [old, new] = self.survey.in_transit[write];
+            old || both && new || self.is_behind_gate(write)
+        };
+        let copied = spread(unit.writes.iter().map(meets_stamps).collect(), &table, both);
         let waits = partings.iter().any(|parting| parting.waits);
         let stamped_waits =
             waits || stampers.keys().any(|&(switch, key)| self.can_wait(switch, key));
@@ -84,11 +92,16 @@ impl Preparer<'_, '_> {
             Some(Box::new(Versioned { stampers, copied, depths, waits, stamped_waits }));
     }
 
-    /// With one version, a packet is new once its first rule has no stamp. That must happen at
-    /// the write that turns its first lookup, or else at the very end, when rules that do not
+    fn is_behind_gate(&self, write: WriteId) -> bool {
+        let (switch, write) = &self.difference.writes[write];
+        write.key().table > self.gates.of(*switch)
+    }
+
+    /// With one version, a packet is new once its rule at the gate has no stamp. That must happen
+    /// at the write that turns its lookup there, or else at the very end, when rules that do not
     /// change lose theirs.
     fn loses_stamp_in_time(&self, parting: &Parting, first_rules: &[&Rule]) -> bool {
-        if !parting.is_first {
+        if parting.table != Some(self.gates.of(parting.switch)) {
             return first_rules
                 .iter()
                 .all(|rule| self.difference.find(parting.switch, &rule.key).is_none());
@@ -109,7 +122,7 @@ impl Preparer<'_, '_> {
         let network = &mut *self.network;
         *self.waiting.entry((switch, key)).or_insert_with(|| {
             let set = network.space.matching(&key.matches);
-            let start = network.entering(switch, set);
+            let start = Flight { table: key.table, ..network.entering(switch, set) };
             let mut sights =
                 [Side::Old, Side::New].into_iter().flat_map(|side| network.walk(start, side));
             sights
@@ -119,14 +132,14 @@ impl Preparer<'_, '_> {
 }
 
 /// A unit's own demands of some kinds, between positions in its list of writes.
-fn edges(unit: &Unit, reasons: &[Reason]) -> Vec<(usize, usize)> {
+fn edges(unit: &Unit, wanted: impl Fn(&Demand) -> bool) -> Vec<(usize, usize)> {
     let position = |write| unit.writes.partition_point(|&other| other < write);
-    let demands = unit.cycles.iter().filter(|(.., reason)| reasons.contains(reason));
+    let demands = unit.cycles.iter().filter(|demand| wanted(demand));
     demands.map(|&(first, second, _)| (position(first), position(second))).collect()
 }
 
 /// The longest path to each node, unless there is a cycle. The edges are sorted by their start.
-fn depths(nodes: usize, edges: Vec<(usize, usize)>) -> Option<Vec<usize>> {
+fn depths(nodes: usize, edges: &[(usize, usize)]) -> Option<Vec<usize>> {
     let order = components(nodes, edges.iter().copied());
     if order.len() < nodes || edges.iter().any(|(a, b)| a == b) {
         return None;

@@ -125,6 +125,15 @@ impl<'a> Network<'a> {
         self.positions(flight, side).into_iter().map(|position| &rules[position]).collect()
     }
 
+    /// The rules of a table under both policies.
+    pub(crate) fn both_rules(
+        &self,
+        switch: SwitchId,
+        table: TableId,
+    ) -> impl Iterator<Item = &'a Rule> {
+        self.policies.into_iter().flat_map(move |policy| policy.table(switch, table))
+    }
+
     /// The new rules that no walk has given a packet.
     pub(crate) fn unused(
         &self,

@@ -27,7 +27,7 @@ impl Flight {
         Self { switch, table, port: None, form, set, forked: false, tied: false }
     }
 
-    /// Whether this is the first lookup of their way, the only one that can stamp them all.
+    /// Whether this is the first lookup of their way.
     pub(crate) fn is_first(&self) -> bool {
         self.port.is_none() && self.table == TableId::FIRST
     }
