@@ -70,9 +70,14 @@ impl Sockets {
         Ok(sockets)
     }
 
-    /// Deals with the interfaces that have gone down or come back, and says whether there were any.
-    pub(super) fn follow_links(&mut self) -> io::Result<bool> {
-        self.senders.iter_mut().try_fold(false, |any, sender| Ok(sender.follow_link()? || any))
+    /// Whether an interface has gone down, so that BMv2 is deaf until [`Sockets::mend`].
+    pub(super) fn is_deaf(&mut self) -> bool {
+        self.senders.iter_mut().map(Sender::is_stuck).fold(false, |any, stuck| any | stuck)
+    }
+
+    /// Wakes BMv2, lets it send on the interfaces that are back, and says whether there were any.
+    pub(super) fn mend(&mut self) -> io::Result<bool> {
+        self.senders.iter_mut().try_fold(false, |any, sender| Ok(sender.mend()? || any))
     }
 
     /// How many frames have arrived since the last call, and found BMv2 too far behind.
@@ -103,6 +108,7 @@ struct Sender {
     interface: Interface,
     /// Gets the same error as `socket`, and keeps it for the agent however soon the link is back.
     witness: PacketSocket,
+    went_down: bool,
     is_unbound: bool,
 }
 
@@ -114,12 +120,22 @@ impl Sender {
         let witness = PacketSocket::open()?;
         witness.take_only(LOOPBACK, 0)?;
         witness.bind(interface.index(), WAKE)?;
-        Ok(Self { socket, interface: interface.clone(), witness, is_unbound: false })
+        Ok(Self {
+            socket,
+            interface: interface.clone(),
+            witness,
+            went_down: false,
+            is_unbound: false,
+        })
     }
 
-    fn follow_link(&mut self) -> io::Result<bool> {
-        let went_down = socket_error(&self.witness.0)?.is_err();
-        if went_down {
+    fn is_stuck(&mut self) -> bool {
+        self.went_down |= socket_error(&self.witness.0) != Ok(Ok(()));
+        self.went_down
+    }
+
+    fn mend(&mut self) -> io::Result<bool> {
+        if std::mem::take(&mut self.went_down) {
             self.socket.bind(EVERY_INTERFACE, WAKE)?;
             self.is_unbound = true;
             self.wake()?;
@@ -129,7 +145,7 @@ impl Sender {
             self.socket.bind(self.interface.index(), EVERY_TYPE)?;
             self.is_unbound = false;
         }
-        Ok(went_down || is_back)
+        Ok(is_back)
     }
 
     fn wake(&self) -> io::Result<()> {

@@ -59,10 +59,9 @@ impl Switch {
         last_words.or_else(|| self.session.ended().map(Into::into))
     }
 
-    /// Keeps it listening while interfaces go down and up, and says whether any has. Without an
-    /// answer, BMv2 has to start again whenever one does.
-    pub(super) fn follow_links(&mut self) -> Option<std::io::Result<bool>> {
-        self.process.as_mut()?.sockets.as_mut().map(Sockets::follow_links)
+    /// Its sockets, if the agent could tune them.
+    pub(super) fn sockets(&mut self) -> Option<&mut Sockets> {
+        self.process.as_mut()?.sockets.as_mut()
     }
 
     /// How many frames it had no room for, since the last call.

@@ -9,6 +9,7 @@ use ringway_p4runtime::Bid;
 use super::fabric::Settings;
 use super::links::Change;
 use super::plan::Plan;
+use super::sockets::Sockets;
 use super::switch::Switch;
 use super::{Bmv2, sctp};
 use crate::{Error, Fabric};
@@ -79,27 +80,37 @@ impl Bmv2 {
         }
     }
 
-    /// Tells BMv2 of the interfaces that have changed, or starts it again where nothing else helps.
+    /// Keeps BMv2 listening while interfaces go down and up, and tells it of them.
     pub(super) fn follow_links(&mut self, at_once: bool) {
-        let followed = match self.switch.as_mut().and_then(Switch::follow_links).transpose() {
-            Ok(followed) => followed,
-            Err(error) => {
-                self.links.refresh();
-                return self.restart(format!("a link is down, and lo cannot wake BMv2: {error}"));
-            }
-        };
-        if !at_once && followed != Some(true) && self.links_seen.elapsed() < WATCH_PERIOD {
-            return;
+        // It is told before it is woken, or the frames that have piled up would take the dead link.
+        if self.sockets().is_some_and(Sockets::is_deaf) {
+            self.look_at_links();
         }
+        match self.sockets().map_or(Ok(false), Sockets::mend) {
+            Ok(is_back) if is_back || at_once || self.links_seen.elapsed() >= WATCH_PERIOD => {
+                self.look_at_links();
+            }
+            Ok(_) => {}
+            Err(error) => self.restart(format!("a link is down, and lo cannot wake BMv2: {error}")),
+        }
+    }
+
+    fn look_at_links(&mut self) {
         self.links_seen = Instant::now();
         match self.links.refresh() {
             Change::None => {}
-            // If this fails, the next BMv2 is told.
-            Change::State(_) if followed.is_some() => _ = self.change_fabric(&self.fabric.clone()),
+            Change::State(_) if self.sockets().is_some() => {
+                // If this fails, the next BMv2 is told.
+                let _ = self.change_fabric(&self.fabric.clone());
+            }
             Change::State(name) | Change::MustReopen(name) => {
                 self.restart(format!("the state or MTU of {name} has changed"));
             }
         }
+    }
+
+    fn sockets(&mut self) -> Option<&mut Sockets> {
+        self.switch.as_mut()?.sockets()
     }
 
     fn restart(&mut self, why: String) {

@@ -189,9 +189,7 @@ fn an_interface_that_is_down_holds_up_no_other_and_its_frames_are_counted() {
         bench.target.maintain().unwrap();
         assert_eq!(bench.receive(2), to_port(3));
         bench.expect(&to_port(3), &[2]);
-        eventually("the copies are counted", || {
-            bench.count(Counter::DroppedTransmit) + bench.count(Counter::DroppedLinkCut) == 2 * cuts
-        });
+        eventually("the copies are counted", || bench.count(Counter::DroppedTransmit) == 2 * cuts);
         bring_up(&mut bench, 3);
         check(&bench);
     }
