@@ -2,12 +2,16 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::graph::Graph;
 use crate::lane::Sent;
 use crate::plan::Plan;
 use crate::{DagId, Outcome, RequestId};
+
+/// How long deadlines may keep other DAGs from a switch. New flows have deadlines, and a flood of
+/// them must not hold an update up for ever.
+const PASSED_OVER: Duration = Duration::from_millis(200);
 
 /// A request of any DAG.
 pub(crate) type Ref = (DagId, RequestId);
@@ -62,7 +66,7 @@ impl<T> Run<T> {
 /// The queues of a switch. A batch is drawn from one of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
-    /// Requests that a deadline waits for, which always go first.
+    /// Requests that a deadline waits for, which go first.
     Urgent,
     /// Those of DAGs too small to plan, such as a new flow's path.
     Small,
@@ -84,6 +88,8 @@ pub(crate) struct Ticket {
 pub(crate) struct Queues {
     heaps: [BinaryHeap<Reverse<Ticket>>; 3],
     planned_is_next: bool,
+    /// Since when another DAG has waited behind urgent batches.
+    passed_over: Option<Instant>,
     /// The batch that the switch is making.
     pub(crate) sent: Vec<Sent<Ref>>,
     /// How many batches it has been given.
@@ -102,17 +108,22 @@ impl Queues {
     }
 
     /// The queue whose turn it is, and the batch to fill from it.
-    pub(crate) fn turn(&mut self) -> (impl FnMut() -> Option<Ref>, &mut Vec<Sent<Ref>>) {
-        let waits = |class: Class| !self.heaps[class as usize].is_empty();
-        let class = if waits(Class::Urgent) {
-            Class::Urgent
-        } else if waits(Class::Planned) && (self.planned_is_next || !waits(Class::Small)) {
-            Class::Planned
-        } else {
-            Class::Small
+    pub(crate) fn turn(
+        &mut self,
+        now: Instant,
+    ) -> (impl FnMut() -> Option<Ref>, &mut Vec<Sent<Ref>>) {
+        let [urgent, small, planned] =
+            self.heaps.each_ref().map(|heap| heap.peek().map(|ticket| ticket.0.request.0));
+        let (mut class, waiting) = match planned {
+            Some(_) if self.planned_is_next || small.is_none() => (Class::Planned, planned),
+            _ => (Class::Small, small),
         };
-        if class != Class::Urgent {
-            self.planned_is_next = class == Class::Small;
+        let since =
+            (waiting.is_some() && waiting != urgent).then(|| self.passed_over.unwrap_or(now));
+        if urgent.is_some() && since.is_none_or(|since| now - since < PASSED_OVER) {
+            (class, self.passed_over) = (Class::Urgent, since);
+        } else {
+            (self.planned_is_next, self.passed_over) = (class == Class::Small, None);
         }
         self.batches += 1;
         let heap = &mut self.heaps[class as usize];

@@ -107,7 +107,7 @@ impl<T> Scheduler<T> {
     pub fn next_batch(&mut self, switch: SwitchId, now: Instant) -> Option<Batch<T>> {
         self.release_overlaps(now);
         let queues = self.queues.get_mut(switch.index()).filter(|queues| queues.has_batch())?;
-        let (mut next, sent) = queues.turn();
+        let (mut next, sent) = queues.turn(now);
         let runs = &self.runs;
         let pick = move || {
             let request @ (dag, id) = next()?;

@@ -10,7 +10,7 @@ use ringway_table::{Entry, EntryId};
 use super::Tuner;
 use super::levels::View;
 use super::store::Slot;
-use crate::Kind;
+use crate::{Kind, Line};
 
 /// Leftovers take no more than this fraction of the room.
 const LEFTOVER_SHARE: usize = 4;
@@ -66,7 +66,9 @@ impl Tuner {
     fn may_defer(&self) -> bool {
         let is_shadowed = TableId::ALL.into_iter().any(|it| self.is_shadowed(it));
         let costs = &self.store.costs;
-        let most = match costs.modify.per_entry_ms.max(costs.delete.per_entry_ms) > 0.0 {
+        // A learnt slope is seldom exactly zero.
+        let grows = |line: Line| line.at(self.room) > 1.25 * line.at(0);
+        let most = match grows(costs.modify) || grows(costs.delete) {
             true => self.store.len() / COSTLY_LEFTOVER_SHARE,
             false => self.room / LEFTOVER_SHARE,
         };

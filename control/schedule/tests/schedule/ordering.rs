@@ -101,16 +101,19 @@ fn a_small_dag_does_not_wait_for_a_large_one() {
 }
 
 #[test]
-fn a_flood_of_small_dags_does_not_starve_a_large_one() {
-    let mut rig = Rig::new(Strategy::Tango, [tcam(Order::Any); 4]);
-    let large = rig.submit(independent(&[(Kind::Add, 1); 100]));
-    for number in 100..1000 {
-        let mut small = Dag::new();
-        small.push(request(switches()[0], Kind::Add, number, 1));
-        rig.submit(small);
+fn a_flood_of_small_dags_does_not_starve_a_large_one_even_with_deadlines() {
+    for (has_deadline, within) in [(false, ms(250)), (true, ms(1200))] {
+        let mut rig = Rig::new(Strategy::Tango, [tcam(Order::Any); 4]);
+        rig.submit(independent(&[(Kind::Add, 1); 100]));
+        for number in 100..3000 {
+            let (mut small, mut add) = (Dag::new(), request(switches()[0], Kind::Add, number, 1));
+            add.install_by = has_deadline.then_some(rig.start);
+            small.push(add);
+            rig.submit(small);
+        }
+        while rig.step() {}
+        assert!((0..100).all(|number| rig.times[&number].confirmed <= within));
     }
-    (0..10).for_each(|_| _ = rig.step());
-    assert!(rig.outcomes.iter().any(|outcome| outcome.dag == large));
 }
 
 #[test]

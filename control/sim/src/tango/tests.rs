@@ -57,8 +57,9 @@ fn a_bad_or_empty_set_is_refused_by_name() {
 fn timing_a_model_finds_its_profile() {
     let costs = costs_of(&Profile::load("vendor-a").unwrap()).unwrap();
     assert_eq!(costs.order, Order::Descending);
-    let found = [costs.add.at(0), costs.add.at(100), costs.modify.at(200), costs.new_priority_ms];
-    for (found, measured) in found.into_iter().zip([3.14, 17.74, 60.0, 0.0]) {
+    let found =
+        [costs.modify.at(100), costs.add.at(100), costs.modify.at(200), costs.new_priority_ms];
+    for (found, measured) in found.into_iter().zip([30.0, 17.74, 60.0, 0.0]) {
         assert!((found - measured).abs() < 0.01, "{costs:?}");
     }
 }
