@@ -72,7 +72,7 @@ fn no_fit(
     if shortfalls.len() > NAMED {
         write!(f, ", and {} more", shortfalls.len() - NAMED)?;
     }
-    f.write_str("; allow more space")?;
-    f.write_str(if rounds.is_some() { " or more rounds" } else { "" })?;
-    f.write_str(if *proven { "" } else { ", or a longer search" })
+    f.write_str("; raise the capacity or --max-overhead")?;
+    f.write_str(if rounds.is_some() { ", or allow more rounds" } else { "" })?;
+    f.write_str(if *proven { "" } else { ", or try a longer --time-limit" })
 }

@@ -12,18 +12,14 @@ const WHOLE_MATCH: &[&str] = &["match", "flow"];
 /// Columns that are for people.
 const REMARKS: &[&str] = &["", "name", "comment", "comments", "note", "notes", "description"];
 
-/// What a row's packets may be taken for, where its fields need that and it does not say. The first
-/// list with which the row makes sense is used, and its kinds share the volume.
-const IMPLIED: &[&[&str]] = &[
-    &[""],
-    &["ip"],
-    &["ipv6"],
-    &["arp"],
-    &["tcp", "udp"],
-    &["tcp6", "udp6"],
-    &["icmp"],
-    &["icmp6"],
-];
+/// Columns that hold an IP protocol's number, or a shorthand such as `tcp`.
+const PROTOCOL: &[&str] = &["nw_proto", "ip_proto", "proto", "protocol"];
+
+/// What a row's packets are taken for, where its fields need that and it does not say: the first
+/// with which it makes sense. Ports are not among these, since they could be TCP's or UDP's.
+const IMPLIED: [&str; 4] = ["", "ip", "ipv6", "arp"];
+
+const PROTOCOL_FIELD: &str = "nw_proto=";
 
 /// Reads a CSV file whose header names `volume` and fields of the flow syntax, such as `nw_src`.
 /// Each row gives the volume, in any unit, of the packets that enter the fabric with those fields.
@@ -38,8 +34,7 @@ pub fn read_volumes(source: &Source) -> Result<Vec<(Match, f64)>, Error> {
         if volume < 0.0 {
             return Err(table.error(row, format!("the volume {volume} is negative")));
         }
-        let kinds = matches(row, &fields).map_err(|cause| table.error(row, cause))?;
-        volumes.extend(kinds.iter().map(|&matches| (matches, volume / kinds.len() as f64)));
+        volumes.push((matches(row, &fields).map_err(|cause| table.error(row, cause))?, volume));
     }
     match volumes.iter().map(|(_, volume)| volume).sum::<f64>() {
         0.0 => Err(source.error("no row has a volume above 0")),
@@ -56,6 +51,8 @@ fn field_columns(table: &Table<'_>, volume_column: usize) -> Result<Vec<(usize, 
     for (column, name) in table.headings().iter().enumerate() {
         if WHOLE_MATCH.contains(&name.as_str()) {
             fields.push((column, String::new()));
+        } else if PROTOCOL.contains(&name.as_str()) {
+            fields.push((column, PROTOCOL_FIELD.into()));
         } else if column != volume_column && !REMARKS.contains(&name.as_str()) {
             let any = format!("{name}=*").parse::<Match>();
             any.map_err(|cause| table.error(table.header(), format!("in the header: {cause}")))?;
@@ -68,18 +65,24 @@ fn field_columns(table: &Table<'_>, volume_column: usize) -> Result<Vec<(usize, 
     Ok(fields)
 }
 
-fn matches(row: &Row, fields: &[(usize, String)]) -> Result<Vec<Match>, String> {
-    let given = fields.iter().filter(|(column, _)| !row.text(*column).is_empty());
-    let text: Vec<_> = given.map(|(column, name)| format!("{name}{}", row.text(*column))).collect();
-    let text = text.join(",");
+fn matches(row: &Row, fields: &[(usize, String)]) -> Result<Match, String> {
+    let cells = fields.iter().map(|(column, name)| (name.as_str(), row.text(*column)));
+    let field = |(name, cell): (&str, &str)| match name {
+        PROTOCOL_FIELD if cell.starts_with(char::is_alphabetic) => cell.into(),
+        _ => format!("{name}{cell}"),
+    };
+    let text = cells.filter(|(_, cell)| !cell.is_empty()).map(field).collect::<Vec<_>>().join(",");
     // Such a row is most likely a spreadsheet's total.
     if text.is_empty() {
         return Err("the row has a volume and no field; write * for all packets".into());
     }
-    let read = |kind: &&str| format!("{kind},{text}").parse::<Match>();
-    let mut readings = IMPLIED.iter().map(|kinds| kinds.iter().flat_map(read).collect::<Vec<_>>());
-    readings.find(|kinds| !kinds.is_empty()).map_or_else(
-        || read(&"").map(|matches| vec![matches]).map_err(|cause| cause.to_string()),
-        Ok,
+    let read = |kind| format!("{kind},{text}").parse::<Match>();
+    IMPLIED.into_iter().find_map(|kind| read(kind).ok()).map_or_else(|| read(""), Ok).map_err(
+        |cause| match ["tcp", "tcp6", "icmp", "icmp6"].into_iter().any(|kind| read(kind).is_ok()) {
+            true => {
+                "the row needs a protocol; add a column nw_proto, with tcp or udp for ports".into()
+            }
+            false => cause.to_string(),
+        },
     )
 }

@@ -14,7 +14,7 @@ fn fields_bring_the_protocols_that_they_need() {
         ("nw_src,volume\n10.0.0.0/8,5", &[("ip,nw_src=10.0.0.0/8", 5.0)][..]),
         ("March\nVolume (GB);NW Src;Note\n1,5;10.0.0.1;a", &[("ip,nw_src=10.0.0.1", 1.5)]),
         ("ipv6_dst,in_port,bytes\n::1,,2\n,3,4", &[("ipv6,ipv6_dst=::1", 2.0), ("in_port=3", 4.0)]),
-        ("tp_dst,volume\n53,8", &[("tcp,tp_dst=53", 4.0), ("udp,tp_dst=53", 4.0)]),
+        ("protocol,tp_dst,volume\nTCP,53,8", &[("tcp,tp_dst=53", 8.0)]),
         ("nw_proto,tp_dst,volume\n17,53,8", &[("udp,tp_dst=53", 8.0)]),
         ("match,volume\n\"tcp,tp_dst=1-9\",1", &[("tcp,tp_dst=1-9", 1.0)]),
     ] {
@@ -27,6 +27,7 @@ fn fields_bring_the_protocols_that_they_need() {
 fn errors_name_the_line_and_the_cause() {
     for (text, words) in [
         ("nw_scr,volume\n10.0.0.1,1", ["v.csv:1:", "did you mean \"nw_src\""]),
+        ("tp_dst,volume\n53,8", ["v.csv:2:", "add a column nw_proto"]),
         ("note,volume\na,1", ["v.csv:1:", "no flow field"]),
         ("nw_src,volume\n10.0.0.1,1\n10.0.0.256,1", ["v.csv:3:", "10.0.0.256"]),
         ("nw_src,volume\n10.0.0.1,-1", ["v.csv:2:", "negative"]),

@@ -3,7 +3,11 @@
 
 mod fabric;
 mod memory;
-mod planning;
+pub(crate) mod misses;
+pub(crate) mod planning;
+pub(crate) mod rounds;
+mod routing;
+mod schedule;
 mod switch;
 
 use std::path::{Path, PathBuf};
@@ -19,8 +23,13 @@ const ALL: &[Benchmark] = &[
     ("lookup", switch::lookup::run),
     ("throughput", switch::throughput::run),
     ("updates", switch::updates::run),
+    ("probe", switch::probe::run),
     ("fabric", fabric::run),
+    ("misses", misses::run),
     ("planning", planning::run),
+    ("schedule", schedule::run),
+    ("rounds", rounds::run),
+    ("routing", routing::run),
 ];
 
 #[derive(clap::Args)]
@@ -35,7 +44,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let Some(ringway) = &args.ringway else {
-        install::packages("Benchmarking", &["iproute2", "nftables", "openvswitch-switch"])?;
+        install::packages("Benchmarking", &["iproute2", "nftables", "openvswitch-switch", "time"])?;
         // Part of what is measured runs inside xtask, so that must be optimised too.
         let (ringway, xtask) = (crate::release("ringway")?, crate::release("xtask")?);
         let mut again = shell::as_root(xtask);

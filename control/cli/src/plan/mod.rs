@@ -13,7 +13,7 @@ use ringway_update::{Change, Error};
 
 pub(crate) use self::options::PlanOptions;
 pub(crate) use self::report::Report;
-use crate::output::Format;
+use crate::output::{self, Format};
 use crate::policy_folder::PolicyFolder;
 
 /// Check a new policy, and plan a consistent update to it in little spare rule space
@@ -25,7 +25,7 @@ use crate::policy_folder::PolicyFolder;
 Example:
   cd examples/update
   ringway plan topology.json old new --rounds 3 --svg rounds.svg
-  ringway plan topology.json old new --max-overhead 10% --volumes volumes.csv")]
+  ringway plan topology.json old new --max-overhead 20% --volumes volumes.csv")]
 pub(crate) struct Args {
     /// A topology file, or a generator such as fattree:4
     topology: PathBuf,
@@ -45,8 +45,12 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     let request = args.options.request()?;
     let topology = Topology::load(&args.topology)?;
-    let old = PolicyFolder::read(&args.old, &topology)?;
-    let new = PolicyFolder::read(&args.new, &topology)?;
+    let (old, new) = std::thread::scope(|scope| {
+        let old = scope.spawn(|| PolicyFolder::read(&args.old, &topology));
+        let new = PolicyFolder::read(&args.new, &topology);
+        (old.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), new)
+    });
+    let (old, new) = (old?, new?);
     let volumes = args.options.volumes()?;
     let mut change =
         Change::new(&topology, &old.policy, &new.policy).map_err(|error| match error {
@@ -62,6 +66,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
         change = Change::new(&topology, &old.policy, policy)?;
     }
     let traffic = volumes.map(|volumes| change.traffic_from_volumes(&volumes)).transpose()?;
+    if traffic
+        .as_ref()
+        .is_some_and(|it| !it.slices.is_empty() && it.slices.iter().all(|&it| it == 0.0))
+    {
+        output::note("warning: the change affects none of the traffic in --volumes");
+    }
     let capacities: Vec<_> = topology.switches().iter().map(|switch| switch.capacity).collect();
     let planned = ringway_rounds::plan(&topology, &change, traffic.as_ref(), &capacities, &request);
     let mut summary = planned?.summary;

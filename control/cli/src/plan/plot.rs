@@ -48,7 +48,8 @@ fn draw(
     let mut mesh = chart.configure_mesh();
     mesh.x_desc("Rounds").y_desc("Overhead on the worst switch").label_style((FONT, 15));
     mesh.x_labels(14)
-        .max_light_lines(0)
+        .max_light_lines(1)
+        .light_line_style(TRANSPARENT)
         .y_label_formatter(&|it| format!("{:.0}%", it * 100.0))
         .draw()?;
     for (name, colour, points) in lines {

@@ -24,7 +24,7 @@ use crate::switch::WhichLab;
 Example:
   sudo ringway trace s1 in_port=1,tcp,nw_dst=10.0.0.2,tp_dst=80
   cd examples/update
-  ringway trace s1 ip,nw_src=10.0.1.1,nw_dst=10.0.9.9 --topology topology.json --policy new")]
+  ringway trace h1 tcp,nw_src=10.0.1.1,tp_dst=80 --topology topology.json --policy new")]
 pub(crate) struct Args {
     /// Where it starts: a switch's name, its agent's host:port, or the host that sends it
     switch: String,

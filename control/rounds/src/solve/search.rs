@@ -17,8 +17,9 @@ const TRIES: usize = 48;
 const RISE: f64 = 1.3;
 const FALL: f64 = 0.6;
 
-/// The most counters that a search may keep.
-const MAX_CELLS: usize = 20_000_000;
+/// The most switches, touches and ties times rounds that a search takes on. Just setting up a larger
+/// one would eat the time limit.
+const MAX_CELLS: usize = 10_000_000;
 
 pub(super) struct Search<'a> {
     ledger: Ledger<'a>,
@@ -41,7 +42,7 @@ impl<'a> Search<'a> {
         budget: &mut Budget,
     ) -> Option<Self> {
         budget.spend(model.bulk * rounds);
-        ((model.sizes.len() + model.shared.len()) * rounds <= MAX_CELLS).then(|| Self {
+        ((model.sizes.len() + model.bulk) * rounds <= MAX_CELLS).then(|| Self {
             ledger: Ledger::new(model, rounds, start),
             caps,
             prices: vec![1.0; caps.len() * rounds],
