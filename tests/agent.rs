@@ -1,4 +1,8 @@
-//! `ringway agent`, `qos` and `sim`, as their users run them. All but one test run without root.
+//! `ringway agent`, `probe`, `qos` and `sim`, as their users run them. Only the tests of real data
+//! planes need root.
+
+#[path = "agent/probe.rs"]
+mod probe;
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;

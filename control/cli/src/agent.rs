@@ -18,6 +18,7 @@ use ringway_target::model::{self, Clock, Profile};
 use ringway_target::xdp;
 use tokio::net::{TcpListener, TcpSocket};
 
+use crate::security::Exposure;
 use crate::{output, process};
 
 /// The ports of a model switch that is given none.
@@ -34,7 +35,7 @@ pub(crate) struct Args {
     /// Make an interface a port of the switch
     #[arg(long = "port", value_name = "NUMBER=INTERFACE", value_parser = port)]
     ports: Vec<(Port, String)>,
-    /// Where to listen. Whoever can connect controls the switch
+    /// Where to listen. Beyond loopback, that needs --tls or --insecure
     #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:9559")]
     listen: String,
     /// An inherited TCP listener, to use instead
@@ -62,12 +63,14 @@ pub(crate) struct Args {
     /// Take down the switch of --state-dir, put its interfaces back, and forget its rules
     #[arg(long, requires = "state_dir")]
     detach_ports: bool,
-    /// Size guarantees by what `ringway probe` has stored in this score database
+    /// Size guarantees and tune writes by what `ringway probe` has stored in this score database
     #[arg(long, value_name = "FILE")]
     scores: Option<PathBuf>,
     /// Take the scores of this switch [default: the --listen address, or the only one of the target]
     #[arg(long, value_name = "SWITCH", requires = "scores")]
     scores_of: Option<String>,
+    #[command(flatten)]
+    exposure: Exposure,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -110,6 +113,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         // A busy address is found before any interface is touched.
         let socket =
             inherited.map_or_else(|| bind(&args.listen), |it| Ok(Socket::Listening(it)))?;
+        args.exposure.check(socket.address()?)?;
         let agent = Agent::start(settings, |config| match args.target {
             Kind::Xdp => match &args.state_dir {
                 Some(directory) => xdp::open_lasting(config, directory),
@@ -119,7 +123,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
                 Some(address) => Ok(Box::new(Bmv2::attach(config, address)?)),
                 None => Ok(Box::new(Bmv2::start(config)?)),
             },
-            Kind::Model => model::open(config, profile, clock.clone()),
+            Kind::Model => model::open(config, profile, clock.clone()).map(|model| match &scores {
+                Some(scores) => ringway_agent::tuned(model, scores.schedule_costs()),
+                None => model,
+            }),
         })?;
         let listener = socket.listen().with_context(|| cannot_listen(&args.listen))?;
         tracing::info!("listening on {}", listener.local_addr()?);
@@ -223,6 +230,13 @@ enum Socket {
 }
 
 impl Socket {
+    fn address(&self) -> io::Result<std::net::SocketAddr> {
+        match self {
+            Self::Bound(socket) => socket.local_addr(),
+            Self::Listening(listener) => listener.local_addr(),
+        }
+    }
+
     fn listen(self) -> io::Result<TcpListener> {
         match self {
             Self::Bound(socket) => socket.listen(1024),

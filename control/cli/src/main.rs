@@ -2,6 +2,7 @@
 
 mod agent;
 mod apply;
+mod certs;
 mod controller;
 mod flows;
 mod lab;
@@ -16,6 +17,7 @@ mod qos;
 mod route;
 mod rule_file;
 mod scores;
+mod security;
 mod sim;
 mod status;
 mod switch;
@@ -39,6 +41,8 @@ Example:
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    tls: security::Tls,
 }
 
 #[derive(Subcommand)]
@@ -57,9 +61,11 @@ enum Command {
     Sim(sim::Args),
     Agent(agent::Args),
     Controller(controller::Args),
+    Certs(certs::Args),
 }
 
-fn run(command: Command) -> anyhow::Result<ExitCode> {
+fn run(Cli { command, tls }: Cli) -> anyhow::Result<ExitCode> {
+    tls.adopt()?;
     match command {
         Command::Lab(args) => return lab::run(args),
         Command::Status(args) => status::run(args)?,
@@ -75,13 +81,14 @@ fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Sim(args) => sim::run(args)?,
         Command::Agent(args) => agent::run(args)?,
         Command::Controller(args) => controller::run(args)?,
+        Command::Certs(args) => certs::run(args)?,
     }
     Ok(ExitCode::SUCCESS)
 }
 
 fn main() -> ExitCode {
     process::log_to_stderr();
-    match run(Cli::parse().command) {
+    match run(Cli::parse()) {
         Ok(code) => code,
         Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,
         Err(error) => {

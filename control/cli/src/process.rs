@@ -17,8 +17,13 @@ pub(crate) fn log_to_stderr() {
 
 /// Runs `work` to its end on the calling thread.
 pub(crate) fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    runtime()?.block_on(work)
+}
+
+/// A runtime that works only on the thread that blocks on it.
+pub(crate) fn runtime() -> Result<tokio::runtime::Runtime> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    runtime.context("cannot start the runtime")?.block_on(work)
+    runtime.context("cannot start the runtime")
 }
 
 /// Catches SIGTERM and SIGINT from now on. The future ends when either has come.

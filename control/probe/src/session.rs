@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use ringway_flow::RuleKey;
+use ringway_flow::{Field, RuleKey};
 
 use crate::estimate::millis;
 use crate::reserved::{COOKIE, Flow};
@@ -84,15 +84,19 @@ impl<'a> Session<'a> {
         Ok(false)
     }
 
-    /// Deletes the newest rules of the filling, until `count` are left.
+    /// Deletes rules of the filling until `count` are left. The oldest go first, which a switch
+    /// that searches a list finds at once.
     pub(crate) fn drain_to(&mut self, count: usize) -> Result<(), Error> {
-        let gone = self.filling.split_off(count.min(self.filling.len()));
-        self.delete(gone.into_iter().rev().map(Flow::key))
+        let gone: Vec<_> = self.filling.drain(..self.filling.len().saturating_sub(count)).collect();
+        self.delete(gone.into_iter().map(Flow::key))
     }
 
-    /// Deletes every probe's rules. Returns their number, and the rules of the switch's own.
+    /// Deletes every probe's rules, oldest first. Returns their number, and the rules of the switch's own.
     pub(crate) fn clean(&mut self) -> Result<(usize, Vec<RuleKey>), Error> {
-        let rules = self.switch.rules()?;
+        let mut rules = self.switch.rules()?;
+        rules.sort_by_key(|rule| {
+            [Field::Ipv4Src, Field::Ipv4Dst].map(|it| rule.key.matches.get(it))
+        });
         let keys = |ours| rules.iter().filter(move |it| (it.cookie == COOKIE) == ours);
         self.filling.clear();
         self.delete(keys(true).map(|rule| rule.key))?;

@@ -70,12 +70,13 @@ impl Costs {
         let is_clear = rising.fit.grows() != falling.fit.grows()
             || !rising.fit.grows()
             || rising.misfit.max(falling.misfit) > 2.0 * rising.misfit.min(falling.misfit);
+        let bias = timings.call().value / timings.scale.unwrap_or(1) as f64;
         let best = match (rising.fit.grows(), falling.fit.grows()) {
             (false, false) => Adds::fit(&adds, Order::Any),
             (true, other) if !other || rising.misfit < falling.misfit => rising,
             _ => falling,
         };
-        let costs = Self {
+        let mut costs = Self {
             order: best.order,
             add: best.fit,
             add_per_held_ms,
@@ -85,6 +86,11 @@ impl Costs {
             call_ms: timings.call(),
             measured: timings.measured,
         };
+        // A write wakes more of a switch than an empty call does, and no repetition averages that out.
+        for fit in [&mut costs.add, &mut costs.modify, &mut costs.delete] {
+            fit.a_ms.error += bias;
+            fit.b_ms.error += bias;
+        }
         (costs, is_clear)
     }
 }

@@ -49,7 +49,7 @@ pub(crate) struct Timings {
     pub(super) writes: Vec<Timing>,
     pub(super) measured: Vec<Measured>,
     calls: Vec<f64>,
-    scale: Option<usize>,
+    pub(super) scale: Option<usize>,
 }
 
 impl Timings {

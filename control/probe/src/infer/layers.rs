@@ -20,12 +20,18 @@ const SMALLEST_CLUSTER: usize = 3;
 
 const MOST_LAYERS: usize = 8;
 
-/// The most packets to each place in a bisection.
-const MOST_SAMPLES: usize = 243;
-
 /// Below these margins lies the jitter of an idle machine.
 fn margins(round_trip: f64) -> Margins {
     Margins { least: (0.01 * round_trip).max(0.03), most: (0.05 * round_trip).max(0.06) }
+}
+
+const NOISY: &str = "the round trips are too noisy to rule out a further layer";
+
+/// What lies between two places.
+enum Search {
+    Step(usize),
+    NoStep,
+    Doubt(&'static str),
 }
 
 /// Round trips, by the place of their rule among the oldest.
@@ -82,7 +88,10 @@ impl Staircase {
             let mut places: Vec<_> = cluster.iter().map(|&(_, place)| place).collect();
             places.sort_unstable();
             let is_inner = places[0] > 0 && places[places.len() - 1] < last;
-            (is_inner && places.len() >= SMALLEST_CLUSTER).then(|| places[places.len() / 2])
+            // Rules that load has slowed alike are scattered, and those of a layer lie together.
+            let is_close = places[places.len() - 1] - places[0] <= 2 * places.len() * last / SURVEY;
+            (is_inner && is_close && places.len() >= SMALLEST_CLUSTER)
+                .then(|| places[places.len() / 2])
         };
         Ok(clusters.filter_map(middle).collect())
     }
@@ -93,51 +102,61 @@ impl Staircase {
             return Ok(());
         }
         let ends = self.compare(session, [from, to], margins)?;
-        let tolerated = margins(self.level(from).min(self.level(to))).most;
-        let doubt = match ends.verdict {
-            Verdict::Same => None,
-            Verdict::Unclear => Some("the round trips are too noisy to rule out a further layer"),
+        let found = match ends.verdict {
             Verdict::Quicker(_) if self.steps.len() + 1 == MOST_LAYERS => {
-                Some("the round trip has more steps than a switch has layers")
+                Search::Doubt("the round trip has more steps than a switch has layers")
             }
-            Verdict::Quicker(_) => match self.step(session, from..to, &ends)? {
-                Some(step) => {
-                    self.steps.push(step);
-                    self.explore(session, from, step - 1)?;
-                    return self.explore(session, step, to);
-                }
-                None if ends.gap < tolerated => None,
-                None => Some("the round trip changes along the table, but not in one step"),
-            },
+            Verdict::Quicker(_) => self.step(session, from..to, &ends)?,
+            Verdict::Same => Search::NoStep,
+            Verdict::Unclear => Search::Doubt(NOISY),
         };
-        self.doubts.extend(doubt);
-        self.resolution = self.resolution.max(ends.bound).max(tolerated / 2.0);
+        if let Search::Step(step) = found {
+            self.steps.push(step);
+            self.explore(session, from, step - 1)?;
+            return self.explore(session, step, to);
+        }
+        if let Search::Doubt(why) = found {
+            self.doubts.push(why);
+        }
+        self.resolution = self.resolution.max(ends.bound).max(margins(self.level(from)).least);
         Ok(())
     }
 
-    /// Bisects, with more packets each time, until it ends at two neighbours that differ.
+    /// Looks for two neighbours that differ as the ends do. There are none where a table is
+    /// searched rule by rule, which makes a slope.
     fn step(
         &mut self,
         session: &mut Session,
         within: Range<usize>,
         ends: &Comparison,
-    ) -> Result<Option<usize>, Error> {
-        // Of two steps, the bisection makes for the higher, which is at least half of the whole.
+    ) -> Result<Search, Error> {
+        // Of two steps, one is at least half of the whole.
         let share = |round_trip| {
-            let least = margins(round_trip).least.max(0.15 * ends.gap);
-            Margins { least, most: least.max(0.3 * ends.gap) }
+            let least = margins(round_trip).least.max(0.12 * ends.gap);
+            Margins { least, most: least.max(0.4 * ends.gap) }
         };
-        let mut samples = ends.samples / 5;
-        while samples <= MOST_SAMPLES {
-            let step = self.bisect(session, within.clone(), samples)?;
-            if self.compare(session, [step - 1, step], share)?.verdict == ends.verdict {
-                return Ok(Some(step));
-            }
-            samples *= 3;
+        let guess = self.bisect(session, within.clone(), ends.samples / 4)?;
+        if self.compare(session, [guess - 1, guess], share)?.verdict == ends.verdict {
+            return Ok(Search::Step(guess));
         }
-        Ok(None)
+        // Noise may have led that astray, so this time each halving is proved.
+        let Range { start: mut from, end: mut to } = within;
+        while to - from > 1 {
+            let middle = from.midpoint(to);
+            match self.compare(session, [from, middle], share)?.verdict {
+                Verdict::Unclear => return Ok(Search::Doubt(NOISY)),
+                verdict if verdict == ends.verdict => to = middle,
+                _ => from = middle,
+            }
+        }
+        Ok(match self.compare(session, [from, to], share)?.verdict {
+            Verdict::Unclear => Search::Doubt(NOISY),
+            verdict if verdict == ends.verdict => Search::Step(to),
+            _ => Search::NoStep,
+        })
     }
 
+    /// A quick guess at the first place past a step, from a few packets to each.
     fn bisect(
         &mut self,
         session: &mut Session,
@@ -163,9 +182,17 @@ impl Staircase {
         &mut self,
         session: &mut Session,
         places: [usize; 2],
-        margins: impl Fn(f64) -> Margins,
+        wanted: impl Fn(f64) -> Margins,
     ) -> Result<Comparison, Error> {
-        compare(session, margins, |session, kind| self.sample(session, places[kind]))
+        let mut found =
+            compare(session, wanted, |session, kind| self.sample(session, places[kind]))?;
+        // When every sample is spent, a somewhat coarser resolution is still an answer.
+        if found.verdict == Verdict::Unclear
+            && found.bound <= 1.8 * margins(self.level(places[0])).most
+        {
+            found.verdict = Verdict::Same;
+        }
+        Ok(found)
     }
 
     fn level(&self, place: usize) -> f64 {

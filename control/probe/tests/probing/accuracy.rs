@@ -73,7 +73,7 @@ fn random_profiles_are_found_under_noise() {
 
 #[test]
 fn noise_that_hides_the_answer_leaves_it_undecided_and_never_wrong() {
-    let found = found_among_100("noise = {jitter = 0.12, stall_chance = 0.4, stall_ms = 10}");
+    let found = found_among_100("noise = {jitter = 0.09, stall_chance = 0.3, stall_ms = 10}");
     assert!(found < 100, "this noise is too mild to test anything");
 }
 

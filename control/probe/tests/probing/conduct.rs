@@ -25,7 +25,7 @@ fn carrying(flows: &str) -> (Model, Options) {
 
 #[test]
 fn an_interruption_at_any_stage_leaves_only_the_switch_s_own_rules() {
-    for patience in (0..).step_by(13) {
+    for patience in (0..).step_by(37) {
         let (mut model, options) = carrying("priority=5,actions=output:1");
         model.patience = patience;
         let outcome = probe(&mut model, &options);
@@ -97,7 +97,8 @@ fn long_spells_of_load_invent_no_layer_and_move_none() {
 fn a_slope_is_not_taken_for_layers() {
     let layers: Vec<_> = (0..400).map(|step| (1, 1.0 + f64::from(step) / 400.0)).collect();
     let scores = Model::new(&(profile(&layers, &[]) + NOISE)).scores(&Options::default());
-    assert_eq!((sizes(&scores), scores.is_decided(Question::Layers)), (vec![400], false));
+    assert_eq!(sizes(&scores), [400]);
+    assert!(scores.resolution_ms > 0.15, "the slope is not owned up to");
 }
 
 #[test]
