@@ -7,24 +7,24 @@ use ringway_probe::Database;
 use ringway_schedule::SwitchCosts;
 use ringway_topology::{SwitchId, Topology};
 
-/// The costs of those switches that have been probed, from `file` or else from the usual place.
+/// The scores in `file`, or else those in the usual place.
+pub(crate) fn database(file: Option<&Path>) -> Result<Database> {
+    if let Some(file) = file {
+        ensure!(file.exists(), "{}: no such file; `ringway probe` makes it", file.display());
+        return Ok(Database::read(file)?);
+    }
+    // Nobody asked for these, and everything works without them.
+    let read = Database::default_path().map(|file| Database::read(&file)).transpose();
+    let read = read.inspect_err(|error| tracing::warn!("going on without scores: {error}"));
+    Ok(read.ok().flatten().unwrap_or_default())
+}
+
+/// The costs of those switches that have been probed.
 pub(crate) fn costs(
     file: Option<&Path>,
     topology: &Topology,
 ) -> Result<Vec<(SwitchId, SwitchCosts)>> {
-    let database = match file {
-        Some(file) => {
-            ensure!(file.exists(), "{}: no such file; `ringway probe` makes it", file.display());
-            Database::read(file)?
-        }
-        // Nobody asked for these, and everything works without them.
-        None => Database::default_path()
-            .map(|file| Database::read(&file))
-            .and_then(|read| {
-                read.inspect_err(|it| tracing::warn!("going on without scores: {it}")).ok()
-            })
-            .unwrap_or_default(),
-    };
+    let database = database(file)?;
     let costs = |id| {
         let switch = topology.switch(id);
         let address = switch.address.as_deref().unwrap_or(&switch.name);

@@ -28,8 +28,8 @@ use crate::switch::WhichController;
 Example:
   cd examples/update
   sudo ringway lab up topology.json --policy old
-  sudo ringway apply new --max-overhead 10% --dry-run
-  sudo ringway apply new --max-overhead 10%")]
+  sudo ringway apply new --max-overhead 20% --dry-run
+  sudo ringway apply new --max-overhead 20%")]
 pub(crate) struct Args {
     /// The policy to move to: a folder of SWITCH.flows
     #[arg(group = "goal")]
