@@ -6,11 +6,12 @@ use std::net::{SocketAddr, TcpListener};
 use std::os::fd::RawFd;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use ringway_controller::{Controller, DEFAULT_ADDRESS};
 use ringway_topology::Topology;
 
 pub(crate) use self::flags::Flags;
+use crate::security::Exposure;
 use crate::{agent, output, process, scores};
 
 /// Drive agents that already run: install waiting loops, then a path for each new flow
@@ -21,7 +22,7 @@ use crate::{agent, output, process, scores};
 pub(crate) struct Args {
     /// A topology file that gives each switch's address
     topology: PathBuf,
-    /// Where to take requests, on loopback [default: 127.0.0.1:9550; for a lab's topology, the
+    /// Where to take requests [default: 127.0.0.1:9550; for a lab's topology, the
     /// lab's address]
     #[arg(long, value_name = "IP:PORT")]
     listen: Option<SocketAddr>,
@@ -30,6 +31,8 @@ pub(crate) struct Args {
     listen_fd: Option<RawFd>,
     #[command(flatten)]
     flags: Flags,
+    #[command(flatten)]
+    exposure: Exposure,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
@@ -73,10 +76,7 @@ impl Args {
                 TcpListener::bind(lab_address(&self.topology).unwrap_or(DEFAULT_ADDRESS)).ok()
             );
         };
-        ensure!(
-            address.ip().is_loopback(),
-            "--listen {address} is not on loopback, and whoever reaches a controller can change its fabric"
-        );
+        self.exposure.check(address)?;
         TcpListener::bind(address).map(Some).with_context(|| format!("cannot listen on {address}"))
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use ringway_p4runtime::{Error, ErrorKind, UpdateError};
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
 use tonic::{Response, Status};
 
 use super::generated::qos_client::QosClient;
@@ -24,8 +24,8 @@ impl Client {
     pub async fn connect(address: &str) -> Result<Self, Error> {
         // This says, within seconds, what is wrong if no agent answers there.
         ringway_p4runtime::Client::connect(address).await?;
-        let endpoint = Endpoint::from_shared(format!("http://{address}"))
-            .map_err(|_| Error { address: address.into(), kind: ErrorKind::Address })?;
+        let endpoint = ringway_transport::endpoint(address)
+            .ok_or_else(|| Error { address: address.into(), kind: ErrorKind::Address })?;
         let stub = QosClient::new(endpoint.timeout(PATIENCE).connect_lazy());
         Ok(Self { address: address.into(), stub })
     }

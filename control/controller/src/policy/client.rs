@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use ringway_input::Source;
 use ringway_topology::Topology;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 
 use super::generated::policies_client::PoliciesClient;
@@ -52,8 +52,8 @@ impl From<Status> for ClientError {
 }
 
 fn root_cause(status: &Status) -> String {
-    let causes = std::iter::successors(std::error::Error::source(status), |it| it.source());
-    causes.last().map_or_else(|| status.code().description().into(), ToString::to_string)
+    let cause = std::error::Error::source(status).map(ringway_transport::explain);
+    cause.unwrap_or_else(|| status.code().description().into())
 }
 
 /// A connection to a controller.
@@ -67,15 +67,19 @@ impl Client {
     /// Connects to `HOST:PORT`, and checks that a controller answers there.
     pub async fn connect(address: &str) -> Result<Self, ClientError> {
         let unreachable = |cause| ClientError::Unreachable { address: address.into(), cause };
-        let endpoint = Endpoint::from_shared(format!("http://{address}"))
-            .map_err(|_| unreachable("that is not HOST:PORT".into()))?
+        let endpoint = ringway_transport::endpoint(address)
+            .ok_or_else(|| unreachable("that is not HOST:PORT".into()))?
             .http2_keep_alive_interval(PATIENCE)
             .keep_alive_timeout(PATIENCE);
         let mut stub = PoliciesClient::new(endpoint.connect_lazy())
             .max_decoding_message_size(MAX_MESSAGE_BYTES);
         let answer = tokio::time::timeout(PATIENCE, stub.describe(DescribeRequest {})).await;
         let answer = answer.map_err(|_| unreachable("it is silent".into()))?;
-        let json = answer.map_err(|it| unreachable(root_cause(&it)))?.into_inner().topology;
+        let explain = |status: Status| match root_cause(&status) {
+            cause if cause.contains("refused") || cause.contains("--tls") => cause,
+            cause => cause + ringway_transport::hung_up(),
+        };
+        let json = answer.map_err(explain).map_err(unreachable)?.into_inner().topology;
         let topology = Topology::parse(&Source::decode("its topology", json.as_bytes()));
         Ok(Self { stub, topology: topology.map_err(|it| unreachable(it.to_string()))? })
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
 use tonic::{Code, Response, Status};
 
 use super::generated::fabric_client::FabricClient;
@@ -25,7 +25,8 @@ impl Client {
     /// Connects to `HOST:PORT`.
     pub async fn connect(address: &str) -> Result<Self, Error> {
         let unreachable = |_| Error::Unreachable(address.into());
-        let endpoint = Endpoint::from_shared(format!("http://{address}")).map_err(unreachable)?;
+        let endpoint = ringway_transport::endpoint(address)
+            .ok_or_else(|| Error::Unreachable(address.into()))?;
         let endpoint = endpoint.timeout(PATIENCE).connect_timeout(CONNECT_TIMEOUT);
         let stub = FabricClient::new(endpoint.connect().await.map_err(unreachable)?);
         Ok(Self { address: address.into(), stub: stub.max_decoding_message_size(usize::MAX) })

@@ -36,7 +36,8 @@ impl Client {
                 Err(ErrorKind::NotRingway(format!("asked for its pipeline, it says: {error}")))
             }
             Err(ErrorKind::Lost(cause)) => {
-                Err(ErrorKind::NotRingway(format!("it does not answer in gRPC ({cause})")))
+                let hint = ringway_transport::hung_up();
+                Err(ErrorKind::NotRingway(format!("it does not answer in gRPC ({cause}){hint}")))
             }
             Err(other) => Err(other),
         };

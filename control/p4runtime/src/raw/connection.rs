@@ -6,7 +6,7 @@ use std::time::Duration;
 use tonic::Status;
 use tonic::transport::{Channel, Endpoint};
 
-use super::status::{MAX_TRAILER_BYTES, interpret, root_cause};
+use super::status::{MAX_TRAILER_BYTES, interpret};
 use super::v1::get_forwarding_pipeline_config_request::ResponseType;
 use super::v1::p4_runtime_client::P4RuntimeClient;
 use super::v1::{self, Entity, ForwardingPipelineConfig};
@@ -30,26 +30,29 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// Connects to `HOST:PORT`, or to `unix:PATH`.
+    /// Connects to `HOST:PORT`, or to `unix:PATH`, without TLS.
     pub async fn open(address: &str, device_id: u64) -> Result<Self, Error> {
-        Self::open_with(address, device_id, |endpoint| endpoint).await
+        let endpoint =
+            socket(address).or_else(|| ringway_transport::endpoint_in_the_clear(address));
+        Self::open_with(address, device_id, endpoint).await
     }
 
-    /// Connects, and keeps checking that the peer is there. Servers built on gRPC's C++ library
+    /// Connects with the process's credentials, and keeps checking that the peer is there. Servers built on gRPC's C++ library
     /// hang up on a client that does this.
     pub(crate) async fn open_with_pings(address: &str, device_id: u64) -> Result<Self, Error> {
         let pings =
             |to: Endpoint| to.http2_keep_alive_interval(KEEPALIVE).keep_alive_timeout(KEEPALIVE);
-        Self::open_with(address, device_id, pings).await
+        let endpoint = socket(address).or_else(|| ringway_transport::endpoint(address));
+        Self::open_with(address, device_id, endpoint.map(pings)).await
     }
 
     async fn open_with(
         address: &str,
         device_id: u64,
-        adjust: fn(Endpoint) -> Endpoint,
+        endpoint: Option<Endpoint>,
     ) -> Result<Self, Error> {
         let error = |kind| Error { address: address.into(), kind };
-        let endpoint = adjust(endpoint(address).ok_or_else(|| error(ErrorKind::Address))?);
+        let endpoint = tune(endpoint.ok_or_else(|| error(ErrorKind::Address))?);
         let stub = dial(&endpoint).await.map_err(error)?;
         Ok(Self { address: address.into(), endpoint: endpoint.into(), device_id, stub })
     }
@@ -124,27 +127,22 @@ impl Connection {
     }
 }
 
-fn endpoint(address: &str) -> Option<Endpoint> {
-    let uri = if address.starts_with("unix:") {
-        address.into()
-    } else {
-        let (host, port) = address.rsplit_once(':')?;
-        let plain = !host.is_empty() && !host.contains(['/', '@', '?', '#']);
-        format!("http://{host}:{}", port.parse::<u16>().ok().filter(|_| plain)?)
-    };
-    let endpoint = Endpoint::from_shared(uri).ok()?.tcp_nodelay(true);
-    Some(
-        endpoint
-            .http2_max_header_list_size(MAX_TRAILER_BYTES)
-            .initial_stream_window_size(WINDOW_BYTES)
-            .initial_connection_window_size(2 * WINDOW_BYTES),
-    )
+fn socket(address: &str) -> Option<Endpoint> {
+    Endpoint::from_shared(address.to_owned()).ok().filter(|_| address.starts_with("unix:"))
+}
+
+fn tune(endpoint: Endpoint) -> Endpoint {
+    endpoint
+        .tcp_nodelay(true)
+        .http2_max_header_list_size(MAX_TRAILER_BYTES)
+        .initial_stream_window_size(WINDOW_BYTES)
+        .initial_connection_window_size(2 * WINDOW_BYTES)
 }
 
 async fn dial(endpoint: &Endpoint) -> Result<Stub, ErrorKind> {
     match tokio::time::timeout(PROMPT, endpoint.connect()).await {
         Ok(Ok(channel)) => Ok(Stub::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES)),
-        Ok(Err(error)) => Err(ErrorKind::Unreachable(root_cause(&error))),
+        Ok(Err(error)) => Err(ErrorKind::Unreachable(ringway_transport::explain(&error))),
         Err(_) => Err(ErrorKind::Unreachable(format!("no answer in {} s", PROMPT.as_secs()))),
     }
 }

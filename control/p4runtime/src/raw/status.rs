@@ -74,7 +74,7 @@ fn pack(failures: &[Failure], errors: impl IntoIterator<Item = v1::Error>) -> St
 pub(super) fn interpret(status: &Status) -> ErrorKind {
     // A status that was made here, and not by the peer, has a cause.
     if let Some(cause) = std::error::Error::source(status) {
-        return ErrorKind::Lost(root_cause(cause));
+        return ErrorKind::Lost(ringway_transport::explain(cause));
     }
     let details = rpc::Status::decode(status.details()).unwrap_or_default().details;
     let failures = details.iter().enumerate().filter_map(|(place, any)| {
@@ -89,12 +89,4 @@ pub(super) fn interpret(status: &Status) -> ErrorKind {
         }
         failures => ErrorKind::Updates(failures),
     }
-}
-
-/// The innermost error, since the layers above it only say "transport error".
-pub(super) fn root_cause(mut error: &(dyn std::error::Error + 'static)) -> String {
-    while let Some(cause) = error.source() {
-        error = cause;
-    }
-    error.to_string()
 }

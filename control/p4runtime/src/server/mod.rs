@@ -76,7 +76,7 @@ impl Server {
     pub async fn serve_with(self, listener: TcpListener, others: Routes) -> io::Result<()> {
         let service = P4RuntimeServer::new(service::Service(self.0))
             .max_decoding_message_size(MAX_MESSAGE_BYTES);
-        tonic::transport::Server::builder()
+        ringway_transport::server()
             .initial_stream_window_size(WINDOW_BYTES)
             .initial_connection_window_size(2 * WINDOW_BYTES)
             .max_frame_size(256 << 10)
