@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use ringway_flow::Port;
-use ringway_flow::fabric::{Counter, PacketIn, PacketOut, Proxy, Reason};
+use ringway_flow::fabric::{Counter, MissPolicy, PacketIn, PacketOut, Proxy, Reason};
 use ringway_p4runtime::{
     Atomicity, Code, Counters, Device, DeviceInfo, Entry, Event, FabricState, Failure, RuleFilter,
     RuleState, Server, Update, UpdateError,
@@ -57,13 +57,15 @@ pub(crate) struct Shared {
 #[derive(PartialEq)]
 struct Told {
     fabric_ports: Vec<Port>,
+    is_set_up: bool,
     proxy: Option<Proxy>,
 }
 
 impl Told {
     fn of(switch: &Switch) -> Self {
         let fabric_ports = switch.fabric.ports.iter().map(|it| it.port).collect();
-        Self { fabric_ports, proxy: switch.proxy() }
+        let is_set_up = switch.fabric.miss != MissPolicy::Drop;
+        Self { fabric_ports, is_set_up, proxy: switch.proxy() }
     }
 }
 
@@ -96,6 +98,12 @@ impl Shared {
 
     pub(crate) fn fabric_ports(&self) -> Vec<Port> {
         self.told.lock().fabric_ports.clone()
+    }
+
+    /// Whether it has been given a miss policy. Until then its neighbours may have no fabric ports,
+    /// and would take a message for a host's packet.
+    pub(crate) fn is_set_up(&self) -> bool {
+        self.told.lock().is_set_up
     }
 
     /// Tells the data plane which links are down.

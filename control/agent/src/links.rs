@@ -77,7 +77,7 @@ impl Links {
             let down = reports.iter().filter(|link| !link.up).map(|link| link.port).collect();
             let is_heard = !reports.is_empty() && shared.uplink.publish(Event::Links(reports));
             shared.set_down(down);
-            if is_heard {
+            if is_heard && shared.is_set_up() {
                 ports.iter().for_each(|&port| delays.ping(port));
             }
             retries = if is_heard { 0 } else { retries.saturating_sub(1) };
