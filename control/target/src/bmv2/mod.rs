@@ -215,7 +215,7 @@ impl Target for Bmv2 {
     }
 
     fn maintain(&mut self) -> Result<Option<Duration>, Error> {
-        self.follow_links(false);
+        self.follow_links();
         // A failure has been logged, and the next call tries again.
         let _ = self.revive();
         Ok(Some(CHECK_PERIOD))
@@ -229,7 +229,7 @@ impl Target for Bmv2 {
 
     fn set_fabric(&mut self, fabric: &Fabric) -> Result<(), Error> {
         self.check(fabric)?;
-        self.follow_links(fabric.down != self.fabric.down);
+        self.follow_links();
         // A queue is there before any packet is sent to it, and stays until after the last.
         let paced = self.links.pace(&fabric.ports);
         let changed = paced.and_then(|()| self.change(|target| target.change_fabric(fabric)));

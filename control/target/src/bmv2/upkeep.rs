@@ -81,13 +81,13 @@ impl Bmv2 {
     }
 
     /// Keeps BMv2 listening while interfaces go down and up, and tells it of them.
-    pub(super) fn follow_links(&mut self, at_once: bool) {
+    pub(super) fn follow_links(&mut self) {
         // It is told before it is woken, or the frames that have piled up would take the dead link.
         if self.sockets().is_some_and(Sockets::is_deaf) {
             self.look_at_links();
         }
         match self.sockets().map_or(Ok(false), Sockets::mend) {
-            Ok(is_back) if is_back || at_once || self.links_seen.elapsed() >= WATCH_PERIOD => {
+            Ok(is_back) if is_back || self.links_seen.elapsed() >= WATCH_PERIOD => {
                 self.look_at_links();
             }
             Ok(_) => {}

@@ -40,6 +40,7 @@ on_every_target!(
     loops::the_meter_admits_a_burst,
     loops::a_hosts_mpls_is_never_a_tag,
     loops::requests_for_addresses_go_to_the_controller,
+    passing::a_deleted_link_holds_up_no_change_of_the_fabric,
     passing::a_packet_turns_back_at_a_dead_link,
     passing::one_that_was_turned_back_goes_to_the_proxy_if_there_is_one,
     passing::a_release_rule_takes_only_its_own_packets_in_turn,

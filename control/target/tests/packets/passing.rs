@@ -157,3 +157,17 @@ fn cut_at(kind: Kind, end: fn(&Rig, u16) -> &Interface) {
     switch.counts(TurnedBack, 1);
     switch.await_counters();
 }
+
+pub(crate) fn a_deleted_link_holds_up_no_change_of_the_fabric(kind: Kind) {
+    let Some(mut switch) = on_a_loop(kind, |_| {}) else { return };
+    let deleted = switch.rig.switch().command("ip").args(["link", "delete", "p3"]).status();
+    assert!(deleted.unwrap().success());
+    switch.change(|fabric| {
+        fabric.down = vec![port(3)];
+        fabric.ports.iter_mut().for_each(|port| port.pace_kbps /= 2);
+    });
+    switch.send(4, &passing(0).on(&datagram(1)));
+    assert_eq!(Held::read(&switch.receive(4)).0.flags, TURNED_BACK);
+    switch.counts(TurnedBack, 1);
+    switch.await_counters();
+}

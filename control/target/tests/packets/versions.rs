@@ -1,13 +1,19 @@
 //! Version tags. Ports 1 and 2 are edge ports, and 3 and 4 fabric ports.
 
+use std::sync::Arc;
+
 use ringway_flow::fabric::Counter::*;
+use ringway_flow::fabric::{FabricPort, PacketOut};
 use ringway_flow::{Field, Version};
+use ringway_table::{Layer, RuleId};
+use ringway_target::model::{self, Clock, Profile};
+use ringway_target::{Config, Fabric};
 use ringway_testkit::frames::tags::{self, Held, label, labelled};
 use ringway_testkit::random::Random;
 use ringway_testkit::{frames, port, rules};
 
 use crate::loops::{datagram, on_a_loop};
-use crate::switch::{Kind, PORTS, Switch};
+use crate::switch::{Kind, PORTS, Switch, add};
 
 pub(crate) fn a_stamp_travels_only_between_fabric_ports(kind: Kind) {
     let Some(mut switch) = Switch::in_fabric(kind) else { return };
@@ -122,4 +128,26 @@ pub(crate) fn a_tag_that_is_wrong_or_does_not_fit_is_counted(kind: Kind) {
     assert_eq!(switch.receive(2), sized(1569));
     switch.counts(DroppedTooBig, 1);
     switch.settle();
+}
+
+#[test]
+fn a_model_too_stamps_only_the_packets_of_edge_ports() {
+    let ports = (1..=PORTS).map(|number| (port(number), String::new())).collect();
+    let (config, profile) = (Config::new(ports, 16, Arc::new(drop)), Profile::shipped("vendor-a"));
+    let mut target = model::open(config, profile.unwrap(), Clock::simulated()).unwrap();
+    let mut fabric = Fabric::default();
+    fabric.ports = vec![FabricPort { port: port(4), pace_kbps: 1 }];
+    target.set_fabric(&fabric).unwrap();
+    let set = rules(
+        "version=0,actions=set_version:7,goto_table:1\n\
+         table=1,version=7,actions=output:2\n\
+         table=1,version=0,actions=output:2",
+    );
+    let writes: Vec<_> = (0..).zip(&set).map(|(id, rule)| add(id, Layer::Main, rule)).collect();
+    target.write(&writes).unwrap();
+    for number in [1, 3, 4] {
+        target.outlet().send(&PacketOut { out_port: port(number), payload: datagram(1) }).unwrap();
+    }
+    let usage = target.usage(&[0, 1, 2].map(RuleId)).unwrap();
+    assert_eq!(usage.iter().map(|it| it.packets).collect::<Vec<_>>(), [3, 2, 1]);
 }
