@@ -43,7 +43,10 @@ fn takes_effect(matches: &Match, field: Field) -> bool {
 
 /// The same packets, whichever port they came in by.
 pub(super) fn from_anywhere(matches: &Match) -> Match {
-    replace(matches, Field::InPort, None).unwrap_or_default()
+    match matches.get(Field::InPort) {
+        Some(_) => replace(matches, Field::InPort, None).unwrap_or_default(),
+        None => *matches,
+    }
 }
 
 /// What a rule's packets look like to the next switch.
@@ -104,11 +107,11 @@ impl Clause {
     }
 }
 
-/// The clauses of `table` that packets of `image` may meet, up to the first that takes them all.
-pub(super) fn met<'a>(image: &Match, table: &'a [Clause]) -> Vec<&'a Clause> {
+/// The places of the clauses that packets of `image` may meet, up to the first that takes them all.
+pub(super) fn met(image: &Match, table: &[Clause]) -> Vec<usize> {
     let mut met = Vec::new();
-    for clause in table.iter().filter(|clause| overlap(&clause.matches, image)) {
-        met.push(clause);
+    for (place, clause) in table.iter().enumerate().filter(|(_, it)| overlap(&it.matches, image)) {
+        met.push(place);
         if covers(&clause.matches, image) {
             break;
         }
@@ -119,10 +122,14 @@ pub(super) fn met<'a>(image: &Match, table: &'a [Clause]) -> Vec<&'a Clause> {
 /// Clauses that do to the packets of `matches` what `edits` and then the table `next` do.
 ///
 /// There are none if a packet might miss there, or needs more than one rule can say.
-pub(super) fn compose(matches: &Match, edits: &Edits, next: &[&Clause]) -> Option<Vec<Clause>> {
+pub(super) fn compose<'a>(
+    matches: &Match,
+    edits: &Edits,
+    next: impl Iterator<Item = &'a Clause>,
+) -> Option<Vec<Clause>> {
     let effect = Effect::of(matches, edits, &[]);
     let mut clauses = Vec::new();
-    for clause in next.iter().filter(|clause| overlap(&clause.matches, &effect.image)) {
+    for clause in next.filter(|clause| overlap(&clause.matches, &effect.image)) {
         let matches = intersection(matches, &effect.origin(&clause.matches)?)?;
         let actions = if clause.drops() {
             Actions::default()

@@ -5,9 +5,9 @@
 //! The block sees every packet of the link, so none that the cover did not send may fall into it.
 
 use ringway_flow::{Actions, Field, Match, Port};
-use ringway_table::region::{covers, intersection, overlap};
+use ringway_table::region::{covers, intersection, is_tiled, overlap};
 
-use super::compose::{Clause, compose, from_anywhere, met};
+use super::compose::{Clause, from_anywhere};
 use super::partition::{Label, Node, Partition, State, Step, arriving};
 
 struct Trial<'a> {
@@ -110,7 +110,10 @@ impl Trial<'_> {
                     return false;
                 }
                 let part = intersection(node.matches(), &self.matches);
+                // One that spans the cover would pin all above it, so it is worth a closer look.
+                let is_costly = !is_member && !node.drops() && part == Some(self.matches);
                 part.is_some_and(|part| higher.iter().any(|higher| covers(higher, &part)))
+                    || (is_costly && is_tiled(&self.matches, higher.clone()))
             };
             if node.state == State::Open && !is_hidden() {
                 deciders.push(index);
@@ -133,8 +136,10 @@ impl Trial<'_> {
         if node.drops() {
             return Some(vec![Clause { matches, actions: Actions::default() }]);
         }
-        let table = &self.partition.hops[node.label.filter(|&it| it == self.label)?.hop].table;
-        compose(&matches, &node.edits(), &met(&node.effect.image, table))
+        node.composed(
+            &matches,
+            &self.partition.hops[node.label.filter(|&it| it == self.label)?.hop],
+        )
     }
 
     /// Whether packets that a rule of this switch has dealt with reach the block as well. There is

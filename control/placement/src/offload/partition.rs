@@ -6,7 +6,7 @@
 use std::cell::OnceCell;
 
 use ringway_flow::{Actions, Edits, Fate, Field, Match, Port, Rule, RuleKey, TableId};
-use ringway_table::region::{intersection, overlap, replace};
+use ringway_table::region::overlap;
 use ringway_topology::{Endpoint, SwitchId, Topology};
 use rustc_hash::FxHashSet;
 
@@ -31,7 +31,7 @@ pub(super) struct Hop {
     pub(super) port: Port,
     pub(super) peer: Endpoint,
     /// Its first table, as packets from this link see it.
-    pub(super) table: Vec<Clause>,
+    table: Vec<Clause>,
     /// The blocks that it has been given, in order, with each rule's cookie.
     blocks: Vec<(Clause, u64)>,
 }
@@ -54,6 +54,8 @@ pub(super) struct Node {
     pub(super) is_movable: bool,
     pub(super) sides: Sides,
     pub(super) effect: Effect,
+    /// The places in its next hop's table of the clauses that its packets may meet.
+    next: Vec<usize>,
     /// The higher rules that overlap it: its edges in the dependency graph.
     above: OnceCell<Vec<usize>>,
 }
@@ -67,9 +69,10 @@ impl Node {
         self.rule.actions.fate == Fate::Drop
     }
 
-    /// Its edits, less the one that a cover makes.
-    pub(super) fn edits(&self) -> Edits {
-        Edits { dec_ttl: false, ..self.rule.actions.edits }
+    /// What it and its next hop do to `part` of its packets, less the edit that a cover makes.
+    pub(super) fn composed(&self, part: &Match, hop: &Hop) -> Option<Vec<Clause>> {
+        let edits = Edits { dec_ttl: false, ..self.rule.actions.edits };
+        compose(part, &edits, self.next.iter().map(|&place| &hop.table[place]))
     }
 }
 
@@ -112,7 +115,8 @@ fn leads_to(fate: Fate, port: Port) -> bool {
 
 /// The packets of `matches` that come in by `port`, if there can be any.
 pub(super) fn arriving(matches: &Match, port: Port) -> Option<Match> {
-    intersection(matches, &replace(&Match::default(), Field::InPort, Some(port.get().into()))?)
+    let mut narrowed = *matches;
+    narrowed.set(Field::InPort, port.get().into()).ok().map(|()| narrowed)
 }
 
 impl Hop {
@@ -238,11 +242,12 @@ fn node(rule: Rule, hops: &[Hop], later_edits: &[Edits], is_new: bool) -> Node {
         is_movable: false,
         sides: Sides::of(&rule.key.matches),
         effect: Effect::of(&rule.key.matches, &edits, later),
+        next: Vec::new(),
         above: OnceCell::new(),
     };
+    node.next = hop.map(|hop| met(&node.effect.image, &hops[hop].table)).unwrap_or_default();
     let is_cheap = |hop: usize| {
-        let next = met(&node.effect.image, &hops[hop].table);
-        next.len() <= MAX_PIECES && compose(node.matches(), &node.edits(), &next).is_some()
+        node.next.len() <= MAX_PIECES && node.composed(node.matches(), &hops[hop]).is_some()
     };
     node.is_movable = is_new && (node.drops() || hop.is_some_and(is_cheap));
     node
