@@ -3,7 +3,7 @@
 use ringway_update as update;
 
 use crate::planner::UNLIMITED;
-use crate::solve::{Problem, Solver};
+use crate::solve::{Model, Problem, Solver};
 use crate::{Baselines, Point};
 
 const RANDOM_DRAWS: u32 = 5;
@@ -30,8 +30,8 @@ fn random(solver: &Solver<'_>, rounds: usize) -> f64 {
 }
 
 /// From one round to at least `planned`.
-pub(crate) fn curve(problem: &Problem, planned: usize) -> Vec<Point> {
-    let solver = Solver::new(problem, vec![UNLIMITED; problem.sizes.len()], None);
+pub(crate) fn curve(problem: &Problem, model: &Model, planned: usize) -> Vec<Point> {
+    let solver = Solver::new(problem, model, vec![UNLIMITED; problem.sizes.len()], None);
     let last = planned.max(EVERY_ROUND);
     let next = |&rounds: &usize| {
         (rounds < last)

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use ringway_topology::Topology;
 use ringway_update::{Change, Plan, Traffic};
 
-use crate::solve::{Misfit, Solution, Solver, cap_at};
+use crate::solve::{Misfit, Model, Solution, Solver, cap_at};
 use crate::{Baseline, Error, Objective, Request, Shortfall, Summary, compare, translate};
 
 /// A cap that no switch reaches, and that sums do not overflow.
@@ -41,7 +41,8 @@ pub fn plan(
     let shares = translate::Shares::new(change.problem(), traffic);
     let problem = translate::problem(change.problem(), &shares);
     let caps = caps(&problem.sizes, capacities, request.max_overhead)?;
-    let solver = Solver::new(&problem, caps.clone(), deadline);
+    let model = Model::new(&problem);
+    let solver = Solver::new(&problem, &model, caps.clone(), deadline);
     let refuse = |misfit| no_fit(topology, &caps, request, &misfit);
 
     let (solution, plan) = if request.baseline == Some(Baseline::TwoPhase) {
@@ -72,7 +73,7 @@ pub fn plan(
         rounds: translate::rounds(&solution.order, &plan, &shares),
         switches,
         baselines: compare::baselines(change.problem(), &solver, rounds),
-        curve: if request.curve { compare::curve(&problem, rounds) } else { Vec::new() },
+        curve: if request.curve { compare::curve(&problem, &model, rounds) } else { Vec::new() },
         warnings: change.warnings().iter().map(ToString::to_string).collect(),
     };
     Ok(Planned { plan, summary })

@@ -1,16 +1,16 @@
 //! Reads how much traffic each flow carries.
 
-use ringway_flow::Match;
+use ringway_flow::{Field, Match};
 use ringway_input::csv::{Row, Table};
-use ringway_input::{Error, Source};
+use ringway_input::{Error, Source, suggestion};
 
 const VOLUME: &[&str] = &["volume", "bytes", "traffic"];
 
 /// Columns that hold a whole match in the flow syntax.
 const WHOLE_MATCH: &[&str] = &["match", "flow"];
 
-/// Columns that are for people.
-const REMARKS: &[&str] = &["", "name", "comment", "comments", "note", "notes", "description"];
+/// Other columns are passed over, unless they look like one of these or a field's own name, misspelt.
+const ALIASES: [&str; 6] = ["nw_src", "nw_dst", "nw_proto", "dl_src", "dl_dst", "dl_vlan"];
 
 /// Columns that hold an IP protocol's number, or a shorthand such as `tcp`.
 const PROTOCOL: &[&str] = &["nw_proto", "ip_proto", "proto", "protocol"];
@@ -27,7 +27,7 @@ const PROTOCOL_FIELD: &str = "nw_proto=";
 pub fn read_volumes(source: &Source) -> Result<Vec<(Match, f64)>, Error> {
     let table = Table::read(source, &[VOLUME])?;
     let volume_column = table.column(VOLUME).unwrap_or_default();
-    let fields = field_columns(&table, volume_column)?;
+    let fields = field_columns(&table)?;
     let mut volumes = Vec::new();
     for row in table.rows() {
         let volume = table.number(row, volume_column)?;
@@ -46,17 +46,20 @@ pub fn read_volumes(source: &Source) -> Result<Vec<(Match, f64)>, Error> {
 }
 
 /// Each column that describes packets, with what goes before its cells in the flow syntax.
-fn field_columns(table: &Table<'_>, volume_column: usize) -> Result<Vec<(usize, String)>, Error> {
+fn field_columns(table: &Table<'_>) -> Result<Vec<(usize, String)>, Error> {
     let mut fields = Vec::new();
     for (column, name) in table.headings().iter().enumerate() {
         if WHOLE_MATCH.contains(&name.as_str()) {
             fields.push((column, String::new()));
         } else if PROTOCOL.contains(&name.as_str()) {
             fields.push((column, PROTOCOL_FIELD.into()));
-        } else if column != volume_column && !REMARKS.contains(&name.as_str()) {
-            let any = format!("{name}=*").parse::<Match>();
-            any.map_err(|cause| table.error(table.header(), format!("in the header: {cause}")))?;
+        } else if format!("{name}=*").parse::<Match>().is_ok() {
             fields.push((column, format!("{name}=")));
+        } else {
+            let hint = suggestion(name, Field::ALL.iter().map(|it| it.name()).chain(ALIASES));
+            if !hint.is_empty() {
+                return Err(table.error(table.header(), format!("{name:?} is not a field{hint}")));
+            }
         }
     }
     if fields.is_empty() {
@@ -69,6 +72,10 @@ fn matches(row: &Row, fields: &[(usize, String)]) -> Result<Match, String> {
     let cells = fields.iter().map(|(column, name)| (name.as_str(), row.text(*column)));
     let field = |(name, cell): (&str, &str)| match name {
         PROTOCOL_FIELD if cell.starts_with(char::is_alphabetic) => cell.into(),
+        // A column of whole numbers with gaps comes out of pandas as 80.0.
+        _ if cell.parse::<f64>().is_ok() => {
+            format!("{name}{}", cell.strip_suffix(".0").unwrap_or(cell))
+        }
         _ => format!("{name}{cell}"),
     };
     let text = cells.filter(|(_, cell)| !cell.is_empty()).map(field).collect::<Vec<_>>().join(",");

@@ -12,10 +12,10 @@ fn read(text: &str) -> Result<Vec<(Match, f64)>, String> {
 fn fields_bring_the_protocols_that_they_need() {
     for (text, expected) in [
         ("nw_src,volume\n10.0.0.0/8,5", &[("ip,nw_src=10.0.0.0/8", 5.0)][..]),
-        ("March\nVolume (GB);NW Src;Note\n1,5;10.0.0.1;a", &[("ip,nw_src=10.0.0.1", 1.5)]),
+        ("March\nVolume (GB);NW Src;Measured by\n1,5;10.0.0.1;a", &[("ip,nw_src=10.0.0.1", 1.5)]),
         ("ipv6_dst,in_port,bytes\n::1,,2\n,3,4", &[("ipv6,ipv6_dst=::1", 2.0), ("in_port=3", 4.0)]),
         ("protocol,tp_dst,volume\nTCP,53,8", &[("tcp,tp_dst=53", 8.0)]),
-        ("nw_proto,tp_dst,volume\n17,53,8", &[("udp,tp_dst=53", 8.0)]),
+        ("nw_proto,tp_dst,volume\n17,53.0,8", &[("udp,tp_dst=53", 8.0)]),
         ("match,volume\n\"tcp,tp_dst=1-9\",1", &[("tcp,tp_dst=1-9", 1.0)]),
     ] {
         let expected = expected.iter().map(|&(matches, volume)| (matches.parse().unwrap(), volume));

@@ -1,19 +1,18 @@
 //! What any plan must hold, found by counting.
-//!
-//! A slice's old and new rules are mostly on different switches, so a switch taken alone seems to
-//! need no spare room at all. The same count over a pool of switches shows that they do.
 
 use super::model::{AFTER, BEFORE, DURING, Model, Touch, cap_at, next_overhead};
 use super::order::Order;
+use super::pool::Pool;
 
-/// The pools are this many nested sets of the switches that change most for their size.
-const POOLS: usize = 6;
+/// The switches on which a search got stuck, the worst first, if there has been one.
+pub(super) type Suspects<'a> = Option<&'a [usize]>;
 
 /// Lower bounds on the peaks of switches, and of pools of them.
-pub(super) struct Floors {
-    sizes: Vec<i64>,
+pub(super) struct Floors<'a> {
+    model: &'a Model,
     switches: Vec<Counts>,
-    pools: Vec<(Vec<usize>, Counts)>,
+    /// The switches that change, those that change most for their size first.
+    busiest: Vec<usize>,
     in_one_round: Vec<i64>,
 }
 
@@ -50,26 +49,23 @@ impl Counts {
     }
 }
 
-impl Floors {
-    pub(super) fn new(model: &Model) -> Self {
+impl<'m> Floors<'m> {
+    pub(super) fn new(model: &'m Model) -> Self {
         let (old, new) = (model.at_rest(BEFORE), model.at_rest(AFTER));
-        let at_rest = |switches: &[usize]| {
-            let sum = |held: &[i64]| switches.iter().map(|&switch| held[switch]).sum();
-            Counts { old: sum(&old), new: sum(&new), least: sum(&model.fixed), ..Counts::default() }
+        let at_rest = |at: usize| Counts {
+            old: old[at],
+            new: new[at],
+            least: model.fixed[at],
+            ..Counts::default()
         };
-        let mut switches: Vec<_> = (0..old.len()).map(|switch| at_rest(&[switch])).collect();
+        let mut switches: Vec<_> = (0..old.len()).map(at_rest).collect();
         for touch in model.touches.iter().flatten() {
             switches[touch.switch].add(touch.own, surely_shared(model, touch));
         }
         let mut busiest: Vec<_> = (0..old.len()).filter(|&it| switches[it].rise > 0).collect();
         busiest.sort_by_key(|&it| -(switches[it].rise << 20) / model.sizes[it].max(1));
-        let pool = |parts: usize| {
-            let members = &busiest[..busiest.len() * parts / POOLS];
-            (members.to_vec(), pooled(model, members, at_rest(members)))
-        };
-        let pools = (1..=POOLS).map(pool).filter(|(members, _)| members.len() > 1).collect();
         let in_one_round = Order::new(model, vec![0; model.slices()]).peaks;
-        Self { sizes: model.sizes.clone(), switches, pools, in_one_round }
+        Self { model, switches, busiest, in_one_round }
     }
 
     /// For each switch, a number of entries that every plan of at most `rounds` rounds reaches.
@@ -80,48 +76,57 @@ impl Floors {
         }
     }
 
-    /// Whether counting leaves room for a plan of `rounds` rounds that keeps to `caps`.
-    pub(super) fn allow(&self, rounds: usize, caps: &[i64]) -> bool {
-        let mut pools = self.pools.iter();
+    pub(super) fn slices(&self) -> usize {
+        self.model.slices()
+    }
+
+    fn each_fits(&self, rounds: usize, caps: &[i64]) -> bool {
         self.within(rounds).iter().zip(caps).all(|(floor, cap)| floor <= cap)
-            && pools
-                .all(|(members, it)| it.floor(rounds) <= members.iter().map(|&at| caps[at]).sum())
+    }
+
+    fn pool<'a>(&'a self, rounds: usize, room: &'a [i64], suspects: Suspects<'_>) -> Pool<'a> {
+        Pool::tightest(self.model, rounds.max(1), room, suspects.unwrap_or(&self.busiest))
+    }
+
+    /// Whether counting leaves room for a plan of `rounds` rounds that keeps to `caps`.
+    pub(super) fn allow(&self, rounds: usize, caps: &[i64], suspects: Suspects<'_>) -> bool {
+        self.each_fits(rounds, caps) && self.pool(rounds, caps, suspects).fits(caps)
     }
 
     /// An overhead that every plan of at most `rounds` rounds reaches.
-    pub(super) fn overhead(&self, rounds: usize) -> f64 {
+    pub(super) fn overhead(&self, rounds: usize, suspects: Suspects<'_>) -> f64 {
+        let sizes = &self.model.sizes;
+        let pool = self.pool(rounds, sizes, suspects);
         let allow = |overhead| {
-            self.allow(
-                rounds,
-                &self.sizes.iter().map(|&it| cap_at(it, overhead)).collect::<Vec<_>>(),
-            )
+            let caps: Vec<_> = sizes.iter().map(|&size| cap_at(size, overhead)).collect();
+            self.each_fits(rounds, &caps) && pool.fits(&caps)
         };
         if allow(0.0) {
             return 0.0;
         }
-        let (mut too_low, mut enough) = (0.0, self.in_one_round.iter().sum::<i64>() as f64);
+        let (mut too_low, mut enough) = (0.0, self.model.overhead(&self.in_one_round));
         while enough - too_low > enough.max(1.0) * 1e-9 {
             let middle = too_low.midpoint(enough);
             *if allow(middle) { &mut enough } else { &mut too_low } = middle;
         }
-        next_overhead(&self.sizes, too_low)
+        next_overhead(sizes, too_low)
     }
 
     /// A number of rounds below which no plan keeps to `caps`. It is at most `enough`.
-    pub(super) fn fewest_rounds(&self, caps: &[i64], enough: usize) -> usize {
-        (1..enough).find(|&rounds| self.allow(rounds, caps)).unwrap_or(enough)
+    pub(super) fn fewest_rounds(
+        &self,
+        caps: &[i64],
+        mut enough: usize,
+        suspects: Suspects<'_>,
+    ) -> usize {
+        // A number that is ruled out takes all lower ones with it.
+        let mut least = enough.min(1);
+        while least < enough {
+            let rounds = least.midpoint(enough).min(least * 2);
+            if self.allow(rounds, caps, suspects) { enough = rounds } else { least = rounds + 1 }
+        }
+        least
     }
-}
-
-/// Counts `members` as one switch.
-fn pooled(model: &Model, members: &[usize], mut counts: Counts) -> Counts {
-    let mut is_member = vec![false; model.sizes.len()];
-    members.iter().for_each(|&switch| is_member[switch] = true);
-    for touches in &model.touches {
-        let inside = || touches.iter().filter(|touch| is_member[touch.switch]);
-        counts.add([BEFORE, DURING, AFTER].map(|when| inside().map(|it| it.own[when]).sum()), 0);
-    }
-    counts
 }
 
 /// The shared entries that are held in the slice's own round, wherever the other slices are.

@@ -5,6 +5,7 @@
 
 use std::time::Instant;
 
+use super::bound::{Floors, Suspects};
 use super::budget::{Budget, part_of_the_way};
 use super::exact::{self, Question};
 use super::model::{Model, next_overhead};
@@ -24,6 +25,14 @@ pub(super) enum Measure {
 }
 
 impl Measure {
+    /// What counting rules out going below.
+    pub(super) fn bound(self, floors: &Floors<'_>, caps: &[i64], suspects: Suspects<'_>) -> f64 {
+        match self {
+            Self::Overhead(rounds) => floors.overhead(rounds, suspects),
+            Self::Rounds => floors.fewest_rounds(caps, floors.slices(), suspects) as f64,
+        }
+    }
+
     pub(super) fn of(self, order: &Order) -> f64 {
         match self {
             Self::Overhead(_) => order.overhead,
@@ -35,6 +44,8 @@ impl Measure {
 /// The best order so far, and how far down it could go.
 pub(super) struct Ladder<'a> {
     pub(super) model: &'a Model,
+    /// Those of the ungrouped problem, whatever the model.
+    pub(super) floors: &'a Floors<'a>,
     /// What no switch may pass in any case. The order keeps to these.
     pub(super) caps: &'a [i64],
     pub(super) measure: Measure,
@@ -57,10 +68,7 @@ impl Ladder<'_> {
     /// The rounds and caps of a plan whose measure is at most `target`.
     fn limits(&self, target: f64) -> (usize, Vec<i64>) {
         match self.measure {
-            Measure::Overhead(rounds) => {
-                let caps = self.model.caps_at(target).into_iter().zip(self.caps);
-                (rounds, caps.map(|(cap, &hard)| cap.min(hard)).collect())
-            }
+            Measure::Overhead(rounds) => (rounds, self.model.caps_within(target, self.caps)),
             Measure::Rounds => (target as usize, self.caps.to_vec()),
         }
     }
@@ -83,12 +91,15 @@ impl Ladder<'_> {
             let is_shortest = self.next_above(target) > self.next_below();
             let found = budget.lend(if is_shortest { 1 } else { 4 }, |budget| {
                 let start = self.best.squeezed(rounds);
-                Some(Search::new(self.model, (rounds, &caps), start, budget)?.fit(budget))
+                let mut search = Search::new(self.model, (rounds, &caps), start, budget)?;
+                Some((search.fit(budget), search.suspects()))
             });
-            match found {
-                Some(order) if order.excess(&caps) == 0 => self.best = order,
-                Some(_) => stride /= 2.0,
-                None => return,
+            let Some((order, suspects)) = found else { return };
+            if order.excess(&caps) == 0 {
+                self.best = order;
+            } else {
+                let bound = self.measure.bound(self.floors, self.caps, Some(&suspects));
+                (self.bound, stride) = (self.bound.max(bound), stride / 2.0);
             }
         }
     }
@@ -115,7 +126,9 @@ impl Ladder<'_> {
     /// Just under the step that `target` is on.
     fn step_under(&self, target: f64) -> f64 {
         match self.measure {
-            Measure::Overhead(_) => self.model.overhead(&self.model.caps_at(target)) - HAIR,
+            Measure::Overhead(_) => {
+                self.model.overhead(&self.model.caps_within(target, self.caps)) - HAIR
+            }
             Measure::Rounds => target.floor() - 1.0,
         }
     }

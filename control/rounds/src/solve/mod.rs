@@ -5,10 +5,12 @@ mod budget;
 mod exact;
 mod greedy;
 mod groups;
+mod heuristic;
 mod ladder;
 mod ledger;
 mod model;
 mod order;
+mod pool;
 mod search;
 #[cfg(test)]
 mod tests;
@@ -19,9 +21,9 @@ use self::bound::Floors;
 use self::budget::{Budget, part_of_the_way};
 use self::exact::Question;
 use self::greedy::Prefer;
+use self::heuristic::Heuristic;
 use self::ladder::{Ladder, Measure};
-use self::model::Model;
-pub(crate) use self::model::{Entry, Problem, cap_at};
+pub(crate) use self::model::{Entry, Model, Problem, cap_at};
 pub(crate) use self::order::Order;
 use self::search::Search;
 
@@ -49,29 +51,32 @@ pub(crate) struct Misfit {
 /// Solves one problem under one set of caps. With no deadline, only the heuristic runs.
 pub(crate) struct Solver<'a> {
     problem: &'a Problem,
-    model: Model,
-    floors: Floors,
+    model: &'a Model,
+    floors: Floors<'a>,
     caps: Vec<i64>,
     deadline: Option<Instant>,
 }
 
 impl<'a> Solver<'a> {
-    pub(crate) fn new(problem: &'a Problem, caps: Vec<i64>, deadline: Option<Instant>) -> Self {
-        let model = Model::new(problem);
-        Self { problem, floors: Floors::new(&model), model, caps, deadline }
+    pub(crate) fn new(
+        problem: &'a Problem,
+        model: &'a Model,
+        caps: Vec<i64>,
+        deadline: Option<Instant>,
+    ) -> Self {
+        Self { problem, floors: Floors::new(model), model, caps, deadline }
     }
 
     /// Slices dealt out at random, whatever the caps.
     pub(crate) fn random(&self, rounds: usize, seed: u64) -> Order {
-        Order::random(&self.model, rounds, seed)
+        Order::random(self.model, rounds, seed)
     }
 
     /// The least overhead in at most `rounds` rounds.
     pub(crate) fn least_overhead(&self, rounds: usize) -> Result<Solution, Misfit> {
         let rounds = rounds.min(self.model.slices()).max(1);
         let measure = Measure::Overhead(rounds);
-        let bound = self.floors.overhead(rounds);
-        let mut ladder = self.quickly(measure, bound)?;
+        let mut ladder = self.quickly(measure)?;
         self.deadline.inspect(|&deadline| ladder.finish(deadline));
         let Ladder { best, bound, .. } = ladder;
         Ok(Solution {
@@ -83,12 +88,12 @@ impl<'a> Solver<'a> {
 
     /// The fewest rounds, and then little overhead in that many.
     pub(crate) fn fewest_rounds(&self) -> Result<Solution, Misfit> {
-        let mut rounds = self.quickly(Measure::Rounds, self.rounds_bound() as f64)?;
+        let mut rounds = self.quickly(Measure::Rounds)?;
         self.deadline.inspect(|&deadline| rounds.finish(deadline));
         let Solution { order, overhead_bound, .. } = self.solution(rounds.best);
         let measure = Measure::Overhead(order.rounds);
         let mut overhead = self.ladder(measure, order, overhead_bound);
-        Budget::quick(&self.model).lend(2, |budget| overhead.search(budget));
+        Budget::quick(self.model).lend(2, |budget| overhead.search(budget));
         self.deadline.inspect(|&deadline| overhead.tighten(deadline));
         let Ladder { best, bound, .. } = overhead;
         let optimal = rounds.bound >= best.rounds as f64;
@@ -102,36 +107,35 @@ impl<'a> Solver<'a> {
 
     /// The lowest mean round, in up to twice the rounds of the shortest plan that is found.
     pub(crate) fn traffic_first(&self) -> Result<Solution, Misfit> {
-        let shortest = self.quickly(Measure::Rounds, self.rounds_bound() as f64)?.best;
+        let Ladder { best: shortest, bound, .. } = self.quickly(Measure::Rounds)?;
         if shortest.rounds <= 1 {
             return Ok(Solution { optimal: true, ..self.solution(shortest) });
         }
         let rounds = (shortest.rounds * 2).min(self.model.slices());
-        let eager = greedy::fill(&self.model, &self.caps, Prefer::Traffic);
+        let eager = greedy::fill(self.model, &self.caps, Prefer::Traffic);
         let limits = (rounds, self.caps.as_slice());
         let mut best = shortest;
-        self.hasten(limits, eager.squeezed(rounds), &mut best, &mut Budget::quick(&self.model));
+        self.hasten(limits, eager.squeezed(rounds), &mut best, &mut Budget::quick(self.model));
         let mut optimal = false;
         if let Some(deadline) = self.deadline {
-            let mut patience = Budget::patient(&self.model, deadline);
+            let mut patience = Budget::patient(self.model, deadline);
             patience
                 .lend(3, |budget| self.hasten(limits, best.round_of.clone(), &mut best, budget));
-            let answer = exact::ask(&self.model, limits, Question::Earliest(&best), deadline);
+            let answer = exact::ask(self.model, limits, Question::Earliest(&best), deadline);
             keep_earlier(&mut best, answer.order);
             optimal = answer.mean_round_bound.is_some_and(|bound| bound >= best.mean_round - 1e-5);
             if !optimal {
                 self.hasten(limits, best.round_of.clone(), &mut best, &mut patience);
             }
         }
-        Ok(Solution { optimal, ..self.solution(best) })
+        Ok(Solution { optimal, rounds_bound: bound as usize, ..self.solution(best) })
     }
 
     /// Moves traffic earlier where that takes no more rounds and no more overhead.
     pub(crate) fn hasten_for_free(&self, order: &mut Order) {
-        let caps = self.model.caps_at(order.overhead).into_iter().zip(&self.caps);
-        let caps: Vec<_> = caps.map(|(cap, &hard)| cap.min(hard)).collect();
+        let caps = self.model.caps_within(order.overhead, &self.caps);
         if order.rounds > 1 {
-            let mut budget = Budget::quick(&self.model);
+            let mut budget = Budget::quick(self.model);
             self.hasten((order.rounds, &caps), order.round_of.clone(), order, &mut budget);
         }
     }
@@ -143,30 +147,26 @@ impl<'a> Solver<'a> {
         best: &mut Order,
         budget: &mut Budget,
     ) {
-        let search = Search::new(&self.model, limits, start, budget);
+        let search = Search::new(self.model, limits, start, budget);
         keep_earlier(best, search.and_then(|search| search.hasten(budget)));
     }
 
     /// With the bounds that counting gives.
     pub(crate) fn solution(&self, order: Order) -> Solution {
         Solution {
-            overhead_bound: self.floors.overhead(order.rounds),
-            rounds_bound: self.floors.fewest_rounds(&self.caps, order.rounds),
+            overhead_bound: self.floors.overhead(order.rounds, None),
+            rounds_bound: self.floors.fewest_rounds(&self.caps, order.rounds, None),
             optimal: false,
             order,
         }
     }
 
-    fn rounds_bound(&self) -> usize {
-        self.floors.fewest_rounds(&self.caps, self.model.slices())
-    }
-
     fn ladder(&self, measure: Measure, best: Order, bound: f64) -> Ladder<'_> {
-        Ladder { model: &self.model, caps: &self.caps, measure, best, bound }
+        Ladder { model: self.model, floors: &self.floors, caps: &self.caps, measure, best, bound }
     }
 
     /// The heuristic's answer. HiGHS is asked only if that does not fit.
-    fn quickly(&self, measure: Measure, bound: f64) -> Result<Ladder<'_>, Misfit> {
+    fn quickly(&self, measure: Measure) -> Result<Ladder<'_>, Misfit> {
         let most_rounds = match measure {
             Measure::Overhead(rounds) => rounds,
             Measure::Rounds => self.model.slices(),
@@ -174,71 +174,23 @@ impl<'a> Solver<'a> {
         // Where counting rules the caps out, the search shows how many more entries would do.
         let floors = self.floors.within(most_rounds).into_iter().zip(&self.caps);
         let caps: Vec<_> = floors.map(|(floor, &cap)| floor.max(cap)).collect();
-        let mut best = self.coarse_to_fine(&caps, measure, bound);
-        let mut proven = !self.floors.allow(most_rounds, &self.caps);
+        let bound = measure.bound(&self.floors, &caps, None);
+        let mut heuristic = Heuristic { floors: &self.floors, caps: &caps, measure, bound };
+        let mut best = heuristic.run(self.problem, self.model);
+        let mut proven =
+            best.excess(&self.caps) > 0 && !self.floors.allow(most_rounds, &self.caps, None);
         if let Some(deadline) = self.deadline.filter(|_| best.excess(&caps) > 0) {
             let rounds = most_rounds.min(best.rounds * 2);
             let deadline = part_of_the_way(deadline, 2);
-            let answer = exact::ask(&self.model, (rounds, &caps), Question::Any, deadline);
+            let answer = exact::ask(self.model, (rounds, &caps), Question::Any, deadline);
             proven |= answer.impossible && rounds == most_rounds;
             best = answer.order.unwrap_or(best);
         }
         if best.excess(&self.caps) > 0 {
             return Err(Misfit { peaks: best.peaks, proven });
         }
-        Ok(self.ladder(measure, best, bound))
+        Ok(self.ladder(measure, best, heuristic.bound))
     }
-
-    fn coarse_to_fine(&self, caps: &[i64], measure: Measure, bound: f64) -> Order {
-        let mut budget = Budget::quick(&self.model);
-        let groupings = groups::groupings(&self.model);
-        let mut coarser: Option<Order> = None;
-        for (level, group_of) in groupings.iter().enumerate() {
-            let model = Model::grouped(self.problem, group_of);
-            let start = coarser.map(|order| {
-                let mut round_of = vec![0; model.slices()];
-                group_of.iter().zip(order.round_of).for_each(|(&group, at)| round_of[group] = at);
-                Order::new(&model, round_of)
-            });
-            let order = budget.lend(groupings.len() + 1 - level, |budget| {
-                improve(&model, caps, (measure, bound), start, budget)
-            });
-            let round_of = group_of.iter().map(|&group| order.round_of[group]).collect();
-            coarser = Some(Order { round_of, ..order });
-        }
-        improve(&self.model, caps, (measure, bound), coarser, &mut budget)
-    }
-}
-
-/// Takes the better of `start` and a fresh order, makes it fit if it can, and then descends.
-fn improve(
-    model: &Model,
-    caps: &[i64],
-    (measure, bound): (Measure, f64),
-    start: Option<Order>,
-    budget: &mut Budget,
-) -> Order {
-    let fresh = match measure {
-        Measure::Overhead(rounds) => Order::random(model, rounds, 0),
-        Measure::Rounds => greedy::fill(model, caps, Prefer::Space),
-    };
-    let rank = |order: &Order| (order.excess(caps), measure.of(order));
-    let mut best = start.filter(|start| rank(start) <= rank(&fresh)).unwrap_or(fresh);
-    if best.excess(caps) > 0 {
-        let rounds = match measure {
-            Measure::Overhead(rounds) => rounds,
-            Measure::Rounds => (best.rounds * 2).min(model.slices()).max(1),
-        };
-        let search = Search::new(model, (rounds, caps), best.round_of.clone(), budget);
-        let nearest = search.map(|search| search.fit(budget));
-        best = nearest.filter(|nearest| rank(nearest) < rank(&best)).unwrap_or(best);
-    }
-    if best.excess(caps) > 0 {
-        return best;
-    }
-    let mut ladder = Ladder { model, caps, measure, best, bound };
-    ladder.search(budget);
-    ladder.best
 }
 
 fn keep_earlier(best: &mut Order, other: Option<Order>) {

@@ -50,7 +50,7 @@ pub(super) struct Tie {
 
 /// A [`Problem`], arranged for asking what moving one slice would change.
 #[derive(Debug)]
-pub(super) struct Model {
+pub(crate) struct Model {
     pub(super) sizes: Vec<i64>,
     pub(super) volumes: Vec<f64>,
     pub(super) leaders: Vec<Vec<usize>>,
@@ -62,14 +62,14 @@ pub(super) struct Model {
     pub(super) touches: Vec<Vec<Touch>>,
     /// The entries that depend on several slices.
     pub(super) shared: Vec<Entry>,
-    /// For each switch, the slices that touch it.
-    pub(super) visitors: Vec<Vec<usize>>,
+    /// For each switch, the slices that touch it, each with the place of that touch among its own.
+    pub(super) visitors: Vec<Vec<(usize, usize)>>,
     /// The number of slices, touches and ties, which is what one pass over the model costs.
     pub(super) bulk: usize,
 }
 
 impl Model {
-    pub(super) fn new(problem: &Problem) -> Self {
+    pub(crate) fn new(problem: &Problem) -> Self {
         Self::grouped(problem, &(0..problem.volumes.len()).collect::<Vec<_>>())
     }
 
@@ -147,7 +147,7 @@ impl Model {
         let touches = &mut self.touches[slice];
         if touches.last().is_none_or(|touch| touch.switch != switch) {
             touches.push(Touch { switch, ..Touch::default() });
-            self.visitors[switch].push(slice);
+            self.visitors[switch].push((slice, touches.len() - 1));
             self.bulk += 1;
         }
         let last = touches.len() - 1;
@@ -181,9 +181,9 @@ impl Model {
         held
     }
 
-    /// For each switch, its entries plus `overhead` of them. One without rules counts as having one.
-    pub(super) fn caps_at(&self, overhead: f64) -> Vec<i64> {
-        self.sizes.iter().map(|&size| cap_at(size, overhead)).collect()
+    /// `caps`, lowered to what `overhead` allows.
+    pub(super) fn caps_within(&self, overhead: f64, caps: &[i64]) -> Vec<i64> {
+        self.sizes.iter().zip(caps).map(|(&size, &cap)| cap.min(cap_at(size, overhead))).collect()
     }
 
     /// The worst share by which `held` passes a switch's larger policy.
@@ -203,7 +203,8 @@ pub(super) fn precedence(leaders: &[Vec<usize>], group_of: &[usize]) -> Vec<(usi
     pairs
 }
 
-/// The most entries that a switch of this size can hold within `overhead`.
+/// The most entries that a switch of this size can hold within `overhead`. One without rules
+/// counts as having one.
 pub(crate) fn cap_at(size: i64, overhead: f64) -> i64 {
     // 29% of 100 is 28.999999999999996.
     size.saturating_add((size.max(1) as f64 * overhead + 1e-9).floor() as i64)

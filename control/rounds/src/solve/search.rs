@@ -53,7 +53,7 @@ impl<'a> Search<'a> {
     }
 
     /// Moves slices until every cap is kept, and gives the order that came nearest.
-    pub(super) fn fit(mut self, budget: &mut Budget) -> Order {
+    pub(super) fn fit(&mut self, budget: &mut Budget) -> Order {
         let mut best = (i64::MAX, Vec::new());
         loop {
             let crowded = self.crowded(budget);
@@ -70,6 +70,16 @@ impl<'a> Search<'a> {
                 }
             }
         }
+    }
+
+    /// The switches whose prices have risen, the dearest first.
+    pub(super) fn suspects(&self) -> Vec<usize> {
+        let rounds = self.ledger.rounds;
+        let prices: Vec<f64> = self.prices.chunks(rounds).map(|it| it.iter().sum()).collect();
+        let mut switches: Vec<_> =
+            (0..prices.len()).filter(|&it| prices[it] > rounds as f64).collect();
+        switches.sort_by(|&a, &b| prices[b].total_cmp(&prices[a]));
+        switches
     }
 
     /// Moves traffic earlier. Prices fall until slices crowd forward, and rise until the caps are
@@ -114,7 +124,7 @@ impl<'a> Search<'a> {
         let visitors = &self.ledger.model.visitors[cell / self.ledger.rounds];
         let (mut least, mut tries) = (self.excess(cell), 0);
         while least > 0 && tries < TRIES.min(visitors.len()) && budget.has_work() {
-            let Some(&slice) = visitors.choose(&mut self.random) else { break };
+            let Some(&(slice, _)) = visitors.choose(&mut self.random) else { break };
             self.settle(slice, budget);
             tries = if self.excess(cell) < least { 0 } else { tries + 1 };
             least = least.min(self.excess(cell));

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use ringway_testkit::random::Random;
 
 use super::model::overhead;
-use super::{Entry, Order, Problem, Solver};
+use super::{Entry, Model, Order, Problem, Solver};
 
 const CASES: u64 = 150;
 
@@ -92,9 +92,11 @@ fn for_each_case(check: impl Fn(&Solver<'_>, &[Judged], bool) -> bool) {
     for seed in 0..CASES {
         println!("seed {seed}");
         let (problem, caps, fitting) = case(seed);
-        check(&Solver::new(&problem, caps.clone(), None), &fitting, false);
+        let model = Model::new(&problem);
+        check(&Solver::new(&problem, &model, caps.clone(), None), &fitting, false);
         let deadline = Instant::now() + Duration::from_secs(600);
-        planned += u64::from(check(&Solver::new(&problem, caps, Some(deadline)), &fitting, true));
+        planned +=
+            u64::from(check(&Solver::new(&problem, &model, caps, Some(deadline)), &fitting, true));
     }
     assert!((CASES / 4..CASES * 9 / 10).contains(&planned), "{planned} cases had a plan");
 }

@@ -173,6 +173,21 @@ fn nor_when_the_next_update_uses_the_same_versions_at_once() {
     });
 }
 
+#[test]
+fn the_cases_need_versions_and_several_rounds_often_enough() {
+    let (mut versioned, mut long) = (0, 0);
+    for seed in 0..100 {
+        let random = &mut Random::new(seed);
+        let Planned { plan, summary, .. } = plan(&Case::new(random), [0, 1], random).unwrap();
+        let mut written = plan.steps().flat_map(|step| &step.writes).filter_map(|it| it.1.after());
+        let stamps = written.any(|rule| rule.actions.fate.stamp().is_some());
+        versioned += usize::from(stamps && summary.baseline != Some(Baseline::TwoPhase));
+        long += usize::from(summary.rounds.len() >= 3);
+    }
+    println!("{versioned} plans have versions, and {long} three rounds or more");
+    assert!(versioned >= 5 && long >= 10, "{versioned}, {long}");
+}
+
 /// In how many of a hundred cases the check objects once `spoil` has changed the plan.
 fn caught(spoil: impl Fn(&Case, Vec<Step>) -> Vec<Step>) -> usize {
     let is_caught = |&seed: &u64| {
