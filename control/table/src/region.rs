@@ -165,6 +165,11 @@ pub fn covers(outer: &Match, inner: &Match) -> bool {
         && ranged.all(|field| Span::of(inner, field).split(Span::of(outer, field)).1.is_empty())
 }
 
+/// Whether every packet of `whole` matches one of `parts`. Where that is hard to tell, it says no.
+pub fn is_tiled(whole: &Match, parts: Vec<&Match>) -> bool {
+    cut(whole, parts, 8).is_some_and(|rest| rest.is_empty())
+}
+
 /// Adds to `pieces` the packets of `whole` that are not in `hole`, which overlaps it. Fails where
 /// that would need a mask on a field that takes none, as for "IP but not TCP".
 fn subtract(whole: Match, hole: &Match, pieces: &mut Vec<Match>) -> Option<()> {

@@ -8,21 +8,41 @@ use ringway_topology::SwitchId;
 use super::partition::{Label, Node, Partition, State, Step};
 use super::rectangles::{Sides, survey};
 
-/// What is lost by pinning a rule that a later cover might have taken, in rules.
-const PIN_PENALTY: f64 = 0.3;
+/// What is lost by pinning a rule that a later cover might have taken, in rules. The first suits
+/// nested rules, and the second, which is tried if that falls short, suits scattered ones.
+const PIN_PENALTIES: [f64; 2] = [0.3, 1.0];
 /// What is lost by an entry downstream that stands for no moved rule.
 const COPY_PENALTY: f64 = 0.25;
 /// The rectangles are drawn anew at most this often, and in a small table this many are then tried.
 const PASSES: usize = 32;
 const TRIALS: usize = 96;
 
+/// Covers a switch's rules until `excess` entries have gone, or its neighbours' `room` is used up.
+pub(super) fn shed(
+    partition: impl Fn() -> Partition,
+    excess: usize,
+    room: &BTreeMap<SwitchId, usize>,
+) -> Partition {
+    let attempt = |pin_penalty| {
+        let mut shedding =
+            Shedding { partition: partition(), excess, room: room.clone(), pin_penalty };
+        shedding.run();
+        shedding
+    };
+    let first = attempt(PIN_PENALTIES[0]);
+    let has_pinned = first.partition.nodes.iter().any(|node| node.state == State::Pinned);
+    let second = (first.excess > 0 && has_pinned).then(|| attempt(PIN_PENALTIES[1]));
+    second.filter(|second| second.excess < first.excess).unwrap_or(first).partition
+}
+
 /// The work on one switch.
-pub(super) struct Shedding {
-    pub(super) partition: Partition,
+struct Shedding {
+    partition: Partition,
     /// How many more entries should go.
-    pub(super) excess: usize,
+    excess: usize,
     /// How many more each neighbour may be given.
-    pub(super) room: BTreeMap<SwitchId, usize>,
+    room: BTreeMap<SwitchId, usize>,
+    pin_penalty: f64,
 }
 
 /// A step that is possible and fits.
@@ -33,7 +53,7 @@ struct Offer {
 }
 
 impl Shedding {
-    pub(super) fn run(&mut self) {
+    fn run(&mut self) {
         for _ in 0..PASSES {
             if self.excess == 0 || !self.pass() {
                 break;
@@ -107,7 +127,7 @@ impl Shedding {
         // After the last cover, nothing is lost by a pin.
         let pinned = if gain == self.excess { 0 } else { pinned };
         let waste = entries.saturating_sub(gain + 1);
-        gain as f64 - PIN_PENALTY * pinned as f64 - COPY_PENALTY * waste as f64
+        gain as f64 - self.pin_penalty * pinned as f64 - COPY_PENALTY * waste as f64
     }
 
     fn taker(&self, label: Label) -> SwitchId {

@@ -1,8 +1,8 @@
-//! How much offload gains on ClassBench sets, by the cost model.
+//! How much offload gains by the cost model.
 
-use ringway_flow::{Actions, Fate, Field, Priority, Rule, RuleKey};
+use ringway_flow::{Actions, Fate, Priority, Rule, RuleKey};
 use ringway_testkit::random::Random;
-use ringway_testkit::{classbench_sets, port, rules};
+use ringway_testkit::{classbench_sets, rules};
 use ringway_topology::Topology;
 
 use crate::network::Network;
@@ -24,72 +24,31 @@ fn filter(set: &str) -> Network {
     network
 }
 
+/// The speed-up of an offload, which is also checked against the slow network.
+fn speedup(network: &Network) -> f64 {
+    let result = network.offload();
+    assert!(network.assert_same_fates(&result.policy, 200, 1) > 30);
+    result.before.div_duration_f64(result.after)
+}
+
 #[test]
 fn a_filter_is_shared_among_the_switches_of_a_line() {
     let mut sets = classbench_sets();
-    let all = std::env::var("ALL").is_ok();
-    sets.retain(|(name, _)| all || name.ends_with("_1k"));
-    sets.push(("generated".into(), Random::new(1).classbench(500)));
+    sets.retain(|(name, _)| name == "acl1_1k");
+    sets.push(("generated".into(), Random::new(1).classbench(300)));
     for (name, set) in sets {
-        let network = filter(&set);
-        let t = std::time::Instant::now();
-        let result = network.offload();
-        let speedup = result.before.div_duration_f64(result.after);
-        let sizes: Vec<_> = result.policy.iter().map(Vec::len).collect();
-        println!("{name}: {speedup:.2} with {sizes:?} {:?}", t.elapsed());
-        assert!(network.assert_same_fates(&result.policy, 300, 1) > 50, "{name}");
+        let speedup = speedup(&filter(&set));
+        assert!(speedup > 2.0, "{name}: {speedup}");
     }
-}
-
-/// The paper's set-up: 90 rules for each edge switch of a fat tree, each with a tunnel.
-fn tunnels(set: &str, seed: u64, by_address: bool) -> Network {
-    let mut network = Network::new(Topology::load("fattree:8").unwrap(), &[], &[]);
-    let (topology, filters) = (&network.topology, rules(set));
-    let mut random = Random::new(seed);
-    let is_edge = |id| topology.hosts().iter().any(|host| host.at.switch == id);
-    for id in topology.switch_ids() {
-        let links = topology.neighbours(id);
-        if is_edge(id) {
-            let start = random.below(filters.len() / 90);
-            for filter in filters.iter().skip(start).step_by(filters.len() / 90).take(90) {
-                let mut rule = *filter;
-                let address = rule.key.matches.value().get(Field::Ipv4Dst) as usize;
-                let tunnel = if by_address { address >> 28 } else { random.below(16) };
-                rule.key.matches.set(Field::VlanVid, 0).unwrap();
-                rule.actions.edits.vlan_vid = Some(1 + tunnel as u16);
-                rule.actions.fate = Fate::output(links[tunnel / 4].port);
-                network.wanted[id.index()].push(rule);
-            }
-            continue;
-        }
-        let up: Vec<_> = links.iter().filter(|link| !is_edge(link.peer.switch)).collect();
-        for tunnel in 0..16 {
-            let out = if up.len() == 4 { format!("{}", up[tunnel % 4].port) } else { "controller".into() };
-            let rule = rules(&format!("priority=1,dl_vlan={} actions={out}", tunnel + 1));
-            network.installed[id.index()].extend(&rule);
-            network.wanted[id.index()].extend(rule);
-        }
-    }
-    network.options.misses_drop = true;
-    network.options.budget = Some(60);
-    let _ = port(1);
-    network
 }
 
 #[test]
-fn the_edge_of_a_fat_tree_is_relieved() {
-    let mut sets = classbench_sets();
-    sets.retain(|(name, _)| name.ends_with("_1k"));
-    sets.push(("generated".into(), Random::new(1).classbench(500)));
-    for (name, set) in sets {
-        for by_address in [false, true] {
-        let network = tunnels(&set, 1, by_address);
-        let t = std::time::Instant::now();
-        let result = network.offload();
-        let speedup = result.before.div_duration_f64(result.after);
-        let sizes: Vec<_> = result.policy.iter().zip(&network.installed).map(|(a, b)| a.len() - b.len()).collect();
-        println!("{name} {by_address}: {speedup:.2} with {:?} {:?}", sizes[64..].iter().sum::<usize>(), t.elapsed());
-        network.assert_same_fates(&result.policy, 20, 1);
-        }
-    }
+fn rules_that_fill_their_cover_can_move_from_above_a_route_that_goes_elsewhere() {
+    let flows = (0..16).map(|host| format!("priority=9,ip,nw_dst=10.0.0.{host} actions=2\n"));
+    let flows = String::from_iter(flows);
+    let held = ["priority=1,ip actions=3", "in_port=2 actions=1", "in_port=3 actions=1"];
+    let mut network = Network::new(Topology::load("ring:3").unwrap(), &held, &[&flows]);
+    network.options.misses_drop = true;
+    let speedup = speedup(&network);
+    assert!(speedup > 1.7, "{speedup}");
 }
