@@ -32,16 +32,14 @@ pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
     let (mut outcome, fabric) = (Outcome::default(), Fabric::new(options)?);
     let (link, between) = fabric.failed_link(options)?;
     for (name, profile) in options.switches_or(&["vendor-a", "vendor-b"])? {
-        let (mut blind, live) = (placement::Options::live(), placement::Options::live());
-        blind.detour = Some(0);
         let (base, ours) = (
-            fabric.reroute(link, SwitchCosts::default(), &blind),
-            fabric.reroute(link, costs_of(&profile)?, &live),
+            fabric.reroute(link, SwitchCosts::default()),
+            fabric.reroute(link, costs_of(&profile)?),
         );
         let writes = [&base, &ours].map(|dag| dag.requests().count() as f64);
         let times = [
-            ("shortest paths, no scores", fabric.install(&profile, base, Strategy::Arrival)?),
-            ("flow engineering", fabric.install(&profile, ours, Strategy::Tango)?),
+            ("no scores, arrival order", fabric.install(&profile, base, Strategy::Arrival)?),
+            ("with scores", fabric.install(&profile, ours, Strategy::Tango)?),
         ];
         for (timing, writes) in
             outcome.record((&name, &between), &times, None).iter_mut().zip(writes)
@@ -103,12 +101,7 @@ impl Fabric {
     }
 
     /// The writes that move the flows off a link. A flow that fits nowhere gets none.
-    fn reroute(
-        &self,
-        link: LinkId,
-        costs: SwitchCosts,
-        options: &placement::Options,
-    ) -> Dag<Change> {
+    fn reroute(&self, link: LinkId, costs: SwitchCosts) -> Dag<Change> {
         let mut network = Network::new(&self.topology);
         network.forbid(link);
         for (id, rules) in self.topology.switch_ids().zip(&self.rules) {
@@ -123,7 +116,7 @@ impl Fabric {
         }
         let (demands, mut dag) =
             (Vec::from_iter(cut.iter().map(|it| it.demand.clone())), Dag::new());
-        for (flow, path) in cut.into_iter().zip(network.route(&demands, options).paths) {
+        for (flow, path) in cut.into_iter().zip(network.reroute(&demands).paths) {
             let (old, mut after) = (&flow.demand.installed, None);
             for hop in path.into_iter().flatten().rev().filter(|hop| !old.contains(hop)) {
                 let is_held = old.iter().any(|it| it.switch == hop.switch);

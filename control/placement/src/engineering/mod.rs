@@ -21,6 +21,10 @@ use problem::Problem;
 use ringway_flow::{Priority, TableId};
 use ringway_topology::{Endpoint, SwitchId};
 
+/// A hop beyond the shortest path is bandwidth spent for as long as its flow lasts. So the detours
+/// of a reroute must find room for more flows, or save this much time.
+const WORTHWHILE: Duration = Duration::from_millis(25);
+
 /// A flow that needs a path, and a rule on each switch of it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -66,14 +70,6 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self { paths: 8, detour: None, utilisation: 1.0, effort: 400_000, exact: None }
-    }
-}
-
-impl Options {
-    /// For rerouting while packets are being lost. It takes milliseconds, keeps within two hops of
-    /// the shortest path, and leaves a link short of being overloaded in its turn.
-    pub fn live() -> Self {
-        Self { detour: Some(2), utilisation: 0.8, effort: 4000, ..Self::default() }
     }
 }
 
@@ -132,6 +128,24 @@ impl Network<'_> {
             utilisation: problem.utilisation(packing.loads()),
             optimum: options.exact.and_then(|limit| exact::solve(&problem, &packing, limit)),
         }
+    }
+
+    /// [`Network::route`] as a controller needs it while packets are being lost. It takes
+    /// milliseconds, and leaves a link short of being overloaded in its turn.
+    pub fn reroute(&self, demands: &[Demand]) -> Routing {
+        let within = |hops| {
+            let (detour, utilisation, effort) = (Some(hops), 0.8, 4000);
+            self.route(demands, &Options { detour, utilisation, effort, ..Options::default() })
+        };
+        let misfits = |routing: &Routing| routing.paths.iter().filter(|path| path.is_err()).count();
+        let direct = within(0);
+        if misfits(&direct) == 0 && direct.slowest <= WORTHWHILE {
+            return direct;
+        }
+        let longer = within(2);
+        let is_better =
+            (misfits(&longer), longer.slowest + WORTHWHILE) < (misfits(&direct), direct.slowest);
+        if is_better { longer } else { direct }
     }
 }
 

@@ -69,7 +69,7 @@ fn a_mistake_is_refused_with_its_line() {
         ("h1,h2,lots", "d:2: mbps \"lots\""),
         ("h1,h2,1,,80", "d:2: tp_dst needs the rule to match"),
         ("h1,h2,1,udp,65536", "d:2: dport 65536 is not a whole number"),
-        ("h1,h2,1,256", "d:2: nw_proto holds at most 8 bits"),
+        ("h1,h2,1,256", "d:2: ip_proto holds at most 8 bits"),
         ("", "d: there is no demand"),
     ] {
         let error = fat_tree(&format!("source,target,mbps,proto,dport\n{rows}")).unwrap_err();

@@ -7,7 +7,7 @@ use ringway_schedule::Strategy::{Arrival, Tango};
 use ringway_table::{Guarantee, Impossible};
 
 use super::failure::Loaded;
-use super::mesh::{HOPS, LOW, WORKLOADS};
+use super::mesh::{HOPS, LOW, WORKLOADS, Workload};
 use super::update::Cost;
 use super::{Vendor, vendors};
 use crate::replay::quote;
@@ -20,18 +20,24 @@ const FAILURES: usize = 4;
 const CLASSES: u16 = 64;
 
 pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
+    run_on(options, &WORKLOADS)
+}
+
+pub(super) fn run_on(options: &Options, workloads: &[Workload]) -> Result<Outcome, Error> {
     let (mut outcome, random) = (Outcome::default(), &mut ChaCha8Rng::seed_from_u64(options.seed));
-    let meshes = WORKLOADS.each_ref().map(|workload| Loaded::new(workload, random));
-    let mut fail = |mesh| [(); FAILURES].map(|()| Loaded::fail(mesh, random, |_| Priority(1000)));
-    let failures = meshes.each_ref().map(&mut fail);
+    let meshes = Vec::from_iter(workloads.iter().map(|workload| Loaded::new(workload, random)));
+    let fail = |mesh| [(); FAILURES].map(|()| Loaded::fail(mesh, random, |_| Priority(1000)));
+    let failures = Vec::from_iter(meshes.iter().map(fail));
     for vendor in vendors(options)? {
-        for (workload, failures) in WORKLOADS.iter().zip(&failures) {
+        for (workload, failures) in workloads.iter().zip(&failures) {
             let trials = failures.iter().map(|failure| {
-                let engineered = failure.engineered(vendor.costs);
                 Ok([
                     failure.balanced().install(&vendor, Arrival, None)?,
-                    engineered.install(&vendor, Arrival, None)?,
-                    engineered.offload(&vendor, HOPS, None).install(&vendor, Tango, None)?,
+                    failure.engineered(vendor.costs).install(&vendor, Arrival, None)?,
+                    failure
+                        .engineered_in_blocks(vendor.costs)
+                        .offload(&vendor, HOPS, None)
+                        .install(&vendor, Tango, None)?,
                 ])
             });
             let designs = ["base case", "flow engineering", "with offload"];
@@ -73,7 +79,11 @@ pub(crate) fn all_together(options: &Options) -> Result<Outcome, Error> {
                 balanced.install(&vendor, Arrival, Some(guarantee))?,
                 balanced.install(&vendor, Tango, Some(guarantee))?,
                 engineered.install(&vendor, Tango, Some(guarantee))?,
-                engineered.offload(&vendor, HOPS, None).install(&vendor, Tango, Some(guarantee))?,
+                failure.engineered_in_blocks(vendor.costs).offload(&vendor, HOPS, None).install(
+                    &vendor,
+                    Tango,
+                    Some(guarantee),
+                )?,
             ])
         });
         let designs = ["base case", "+ Hermes", "+ scheduling", "+ flow engineering", "+ offload"];

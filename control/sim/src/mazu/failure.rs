@@ -8,6 +8,9 @@ use ringway_schedule::SwitchCosts;
 use super::mesh::{Flow, Matrix, Mesh, Path, Workload, pairs, tunnels};
 use super::update::Update;
 
+/// The flows that one cover is meant to stand for.
+const BLOCK: usize = 16;
+
 pub(super) struct Loaded {
     mesh: Mesh,
     /// The path of each flow. Each has a rate of 1.
@@ -85,23 +88,56 @@ pub(super) struct Failure<'a> {
 impl<'a> Failure<'a> {
     /// The paper's base case, which looks at the links' loads alone.
     pub(super) fn balanced(&self) -> Update<'a> {
-        self.update(self.balanced.clone())
+        self.update(&self.balanced)
     }
 
     /// Flow engineering, which may fill no tunnel more than the base case fills the fullest.
     pub(super) fn engineered(&self, costs: SwitchCosts) -> Update<'a> {
-        let paths = self.mesh.engineer(&self.loads, &self.flows, self.bound, costs);
-        self.update(paths.unwrap_or_else(|| self.balanced.clone()))
+        self.update(self.paths(1, costs).as_ref().unwrap_or(&self.balanced))
     }
 
-    /// Flows between the same nodes are alike, so each path is given a run of their addresses.
-    fn update(&self, mut paths: Vec<Path>) -> Update<'a> {
-        let ends = |path: &Path| (path[0], path[path.len() - 1]);
-        paths.sort_by(|a, b| ends(a).cmp(&ends(b)).then(a.cmp(b)));
+    /// The same with offload to follow, which needs few covers if neighbouring flows go together.
+    pub(super) fn engineered_in_blocks(&self, costs: SwitchCosts) -> Update<'a> {
+        let paths = self.paths(BLOCK, costs).or_else(|| self.paths(1, costs));
+        self.update(paths.as_ref().unwrap_or(&self.balanced))
+    }
+
+    /// The flows between each two nodes, in the order of their addresses.
+    fn pairs(&self) -> impl Iterator<Item = &[Flow]> {
+        self.flows.chunk_by(|a, b| a.ends == b.ends)
+    }
+
+    /// Routes aligned blocks of `size` flows as one, and halves those that fit nowhere.
+    fn paths(&self, size: usize, costs: SwitchCosts) -> Option<Vec<Path>> {
+        let (mut loads, mut paths) = (self.loads, vec![Path::new(); self.flows.len()]);
+        let mut places = 0..;
+        let mut left: Vec<Vec<usize>> =
+            self.pairs().map(|it| places.by_ref().take(it.len()).collect()).collect();
+        for size in std::iter::successors(Some(size), |size| (*size > 1).then_some(size / 2)) {
+            let blocks: Vec<_> =
+                left.iter().flat_map(|block| block.chunks(size)).map(Vec::from).collect();
+            let flows: Vec<_> = blocks
+                .iter()
+                .map(|it| Flow { rate: it.len() as f64, ..self.flows[it[0]] })
+                .collect();
+            left.clear();
+            for (block, path) in
+                blocks.into_iter().zip(self.mesh.engineer(&loads, &flows, self.bound, costs))
+            {
+                let Some(path) = path else {
+                    left.push(block);
+                    continue;
+                };
+                tunnels(&path).for_each(|(a, b)| loads[a][b] += block.len() as f64);
+                block.into_iter().for_each(|place| paths[place].clone_from(&path));
+            }
+        }
+        left.is_empty().then_some(paths)
+    }
+
+    fn update(&self, paths: &[Path]) -> Update<'a> {
         let mut update = self.mesh.update();
-        let numbered =
-            paths.chunk_by(|a, b| ends(a) == ends(b)).flat_map(|run| run.iter().enumerate());
-        for ((number, path), flow) in numbered.zip(&self.flows) {
+        for ((number, flow), path) in self.pairs().flat_map(|it| it.iter().enumerate()).zip(paths) {
             self.mesh.steer(&mut update, path, Some(number), flow.priority);
         }
         update

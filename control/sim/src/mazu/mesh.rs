@@ -19,7 +19,8 @@ pub(super) const NODES: usize = 25;
 /// The switches that the tunnels share. The paper does not say how many there are.
 const CORE: usize = 100;
 
-/// The priority of the rules that the nodes start with.
+/// The priority of the rules that the nodes start with, and the lowest that a route can have.
+const BACKGROUND: u16 = 9;
 pub(super) const LOW: Priority = Priority(10);
 
 /// How many switches into a tunnel a rule may be offloaded.
@@ -114,10 +115,7 @@ impl Mesh {
             }
         }
         for (node, rules) in installed[..NODES].iter_mut().enumerate() {
-            let others = (1..random.random_range(workload.held.clone()))
-                .map(|n| format!("172.16.{}.{}", n / 256, n % 256));
-            let deliver = |to| rule(format!("priority={},ip,nw_dst={to},actions=output:1", LOW.0));
-            rules.extend(others.chain([network(node)]).map(deliver));
+            rules.extend(own_rules(node, random.random_range(workload.held.clone())));
         }
         let (overlay, physical) = (topology(NODES, overlay), topology(NODES + CORE, wiring.links));
         Self { capacities, overlay, physical, entrances, installed }
@@ -177,14 +175,14 @@ impl Mesh {
         path
     }
 
-    /// Flow engineering, which fills no tunnel past `bound`. Gives nothing if some flow is left over.
+    /// Flow engineering, which fills no tunnel past `bound`. A flow that is left over has no path.
     pub(super) fn engineer(
         &self,
         loads: &Matrix,
         flows: &[Flow],
         bound: f64,
         costs: SwitchCosts,
-    ) -> Option<Vec<Path>> {
+    ) -> Vec<Option<Path>> {
         let mut network = Network::new(&self.overlay);
         for (id, rules) in self.overlay.switch_ids().zip(&self.installed) {
             let switch = network.switch_mut(id);
@@ -200,15 +198,20 @@ impl Mesh {
             demand
         };
         let (demands, mut options) = (Vec::from_iter(flows.iter().map(demand)), Options::default());
-        (options.utilisation, options.effort) = (bound, options.effort / 20);
-        [options.paths, NODES - 1].into_iter().find_map(|paths| {
-            options.paths = paths;
-            let paths = network.route(&demands, &options).paths.into_iter();
-            paths
-                .map(|path| Some(path.ok()?.iter().map(|hop| hop.switch.index()).collect()))
-                .collect()
-        })
+        (options.paths, options.utilisation, options.effort) = (NODES - 1, bound, 0);
+        let paths = network.route(&demands, &options).paths.into_iter();
+        paths.map(|path| Some(path.ok()?.iter().map(|hop| hop.switch.index()).collect())).collect()
     }
+}
+
+/// What a node starts with. The drop makes every new rule, covers too, displace the others.
+fn own_rules(node: usize, count: usize) -> Vec<Rule> {
+    let others =
+        (2..count).map(|n| (BACKGROUND, format!("172.16.{}.{}", n / 256, n % 256), "output:1"));
+    let own = [(BACKGROUND, "10.0.0.0/8".into(), "drop"), (LOW.0, network(node), "output:1")];
+    let text =
+        |(priority, to, action)| format!("priority={priority},ip,nw_dst={to},actions={action}");
+    others.chain(own).map(text).map(rule).collect()
 }
 
 fn tag(from: usize, to: usize) -> usize {

@@ -9,6 +9,8 @@ mod failure;
 mod fat_tree;
 mod mesh;
 pub(crate) mod microte;
+#[cfg(test)]
+mod tests;
 pub(crate) mod two_level;
 mod update;
 

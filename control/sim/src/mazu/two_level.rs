@@ -25,10 +25,14 @@ struct Classes {
 }
 
 pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
+    run_on(options, &WORKLOADS)
+}
+
+pub(super) fn run_on(options: &Options, workloads: &[Workload]) -> Result<Outcome, Error> {
     let (mut outcome, random) = (Outcome::default(), &mut ChaCha8Rng::seed_from_u64(options.seed));
-    let all = WORKLOADS.each_ref().map(|workload| Classes::new(workload, random));
+    let all = Vec::from_iter(workloads.iter().map(|workload| Classes::new(workload, random)));
     for vendor in vendors(options)? {
-        for (workload, classes) in WORKLOADS.iter().zip(&all) {
+        for (workload, classes) in workloads.iter().zip(&all) {
             let engineered = classes.engineered(&vendor);
             let costs = [
                 classes.update(&classes.balanced).install(&vendor, Arrival, None)?,
@@ -62,6 +66,7 @@ impl Classes {
 
     fn engineered(&self, vendor: &Vendor) -> Update<'_> {
         let paths = self.mesh.engineer(&self.high, &self.low, self.bound, vendor.costs);
+        let paths: Option<Vec<_>> = paths.into_iter().collect();
         self.update(paths.as_ref().unwrap_or(&self.balanced))
     }
 
