@@ -8,6 +8,11 @@ use ringway_testkit::find_program;
 
 use crate::shell::{self, as_root, command, run, succeeds};
 
+/// Installs what HiGHS, and so `ringway`, is built with.
+pub(crate) fn build_tools() -> Result<()> {
+    packages("Building the solver", &["cmake", "g++", "libclang-dev", "make"])
+}
+
 /// Installs those of these Debian packages that are missing, saying what they are for.
 pub(crate) fn packages(purpose: &str, wanted: &[&str]) -> Result<()> {
     if find_program("dpkg-query").is_none() {

@@ -7,6 +7,7 @@ mod digest;
 mod install;
 mod lab;
 mod p4;
+mod reproduce;
 mod shell;
 mod test;
 mod vm;
@@ -32,6 +33,8 @@ enum Task {
     },
     /// Measure, each figure beside a baseline from the same run
     Bench(bench::Args),
+    /// Run the five papers' experiments, and write a report with their figures beside ours
+    Reproduce(reproduce::Args),
     /// Make a Debian 12 virtual machine, or run the tests on its kernel
     Vm(vm::Args),
 }
@@ -49,6 +52,7 @@ fn main() -> Result<()> {
         Task::Test(args) => test::run(&args),
         Task::Build { part } => build(part),
         Task::Bench(args) => bench::run(&args),
+        Task::Reproduce(args) => reproduce::run(&args),
         Task::Vm(args) => vm::run(&args),
     }
 }
@@ -69,6 +73,7 @@ fn build(only: Option<Part>) -> Result<()> {
 
 /// Builds a package's binary with optimisation, and returns its path.
 fn release(package: &str) -> Result<PathBuf> {
+    install::build_tools()?;
     shell::run(shell::cargo().args(["build", "--locked", "--release", "--package", package]))?;
     Ok(shell::target_directory().join("release").join(package))
 }

@@ -27,6 +27,7 @@ const PACKAGES: &[&str] = &[
 ];
 
 pub(crate) fn run(args: &Args) -> Result<()> {
+    install::build_tools()?;
     install::packages("Testing", PACKAGES)?;
     let python = install::python()?;
     if args.filter.is_none() {

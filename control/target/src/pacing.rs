@@ -40,6 +40,12 @@ impl Pacing {
 
     /// Gives a port a queue at its pace. Packets in one that it has stay there.
     pub(crate) fn add(&mut self, wanted: FabricPort, interface: &Interface) -> Result<(), Error> {
+        // An interface that has been deleted needs none, and must not hold up the other links.
+        let is_gone = || interface.is_up().is_err();
+        self.set(wanted, interface).or_else(|error| if is_gone() { Ok(()) } else { Err(error) })
+    }
+
+    fn set(&mut self, wanted: FabricPort, interface: &Interface) -> Result<(), Error> {
         let FabricPort { port, pace_kbps } = wanted;
         match self.queues.get_mut(&port) {
             Some((_, kbps)) if *kbps == pace_kbps => {}

@@ -178,12 +178,7 @@ impl Links {
     pub(super) fn pace(&mut self, ports: &[FabricPort]) -> Result<(), Error> {
         ports.iter().try_for_each(|&wanted| {
             let link = self.links.get(&wanted.port).ok_or(Error::NoPort(wanted.port))?;
-            let interface = link.mode.interface();
-            // One that has been deleted needs no queue, and must not hold up the other links.
-            let is_gone = || interface.is_up().is_err();
-            self.pacing
-                .add(wanted, interface)
-                .or_else(|error| if is_gone() { Ok(()) } else { Err(error) })
+            self.pacing.add(wanted, link.mode.interface())
         })
     }
 
