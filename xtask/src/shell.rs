@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
+use serde_json::Value;
 
 /// The top of the checkout.
 pub(crate) fn root() -> &'static Path {
@@ -73,6 +74,15 @@ pub(crate) fn output(command: &mut Command) -> Result<String> {
     let errors = String::from_utf8_lossy(&output.stderr);
     ensure!(output.status.success(), "{} failed ({}): {errors}", words(command), output.status);
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+/// Runs a `ringway` command with `--json`, and returns what it prints.
+pub(crate) fn json(command: &mut Command) -> Result<Value> {
+    Ok(serde_json::from_str(&output(command.arg("--json"))?)?)
+}
+
+pub(crate) fn number(value: &Value) -> Result<f64> {
+    value.as_f64().with_context(|| format!("ringway printed {value} in place of a number"))
 }
 
 /// Whether a command runs and succeeds. Its output is discarded.

@@ -25,11 +25,11 @@ const ZOO: [(&str, f64); 2] = [("Cernet", 2.7), ("Kdl", 3.3)];
 /// The paper's AS graph is not to be had, so one of about its size is cut from a newer one.
 const AS_SAMPLE: (usize, f64) = (10_000, 4.6);
 
-struct Case {
-    name: String,
-    topology: Topology,
-    options: Options,
-    published: Option<f64>,
+pub(crate) struct Case {
+    pub(crate) name: String,
+    pub(crate) topology: Topology,
+    pub(crate) options: Options,
+    pub(crate) published: Option<f64>,
 }
 
 pub(super) fn run(_ringway: &Path) -> Result<()> {
@@ -57,7 +57,7 @@ pub(super) fn run(_ringway: &Path) -> Result<()> {
     Ok(())
 }
 
-fn cases() -> Result<Vec<Case>> {
+pub(crate) fn cases() -> Result<Vec<Case>> {
     let mut cases = Vec::new();
     let mut add = |name: &str, topology, (min_len, max_len), published| {
         let mut options = Options::default();

@@ -7,12 +7,11 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::value_parser;
 use ringway_flow::{Fate, Rule, RuleKey};
 use ringway_input::{Source, suggestion};
 use ringway_placement::{Flow, Network, Options, Routing, read_flows};
-use ringway_probe::Database;
 use ringway_topology::{Endpoint, LinkId, Topology};
 
 use self::report::Report;
@@ -118,13 +117,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
 /// Gives the switches what probing has learnt of them, and says how many that are.
 fn learn(network: &mut Network, topology: &Topology, scores: Option<&Path>) -> Result<usize> {
-    if let Some(missing) = scores.filter(|path| !path.exists()) {
-        bail!("{}: no such file; `ringway probe` makes it", missing.display());
-    }
-    let Some(path) = scores.map(PathBuf::from).or_else(Database::default_path) else {
-        return Ok(0);
-    };
-    let (database, mut probed) = (Database::read(&path)?, 0);
+    let (database, mut probed) = (crate::scores::database(scores)?, 0);
     for (id, switch) in topology.switch_ids().zip(topology.switches()) {
         let address = switch.address.as_deref().unwrap_or(&switch.name);
         let record = match &switch.target {
