@@ -10,7 +10,7 @@ use crate::reach::{Form, Ports};
 use crate::sets::{Node, Point, Space};
 
 /// Copies that multiply beyond this many hops are taken to be on a loop.
-const MAX_HOPS: usize = 100_000;
+const MAX_HOPS: usize = 20_000;
 
 /// The switches that a packet and its copies pass.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,4 +1,4 @@
-//! Chooses the table in which each switch stamps the packets that enter there.
+//! The table in which a switch stamps the packets that enter there.
 //!
 //! Table 0 always serves. But where that is an access list in front of the routes, stamping there
 //! would rewrite hundreds of rules that stay, to reach the packets of one route.
@@ -13,22 +13,25 @@ use crate::reach::Network;
 pub(super) struct Gates(Vec<TableId>);
 
 impl Gates {
-    /// As late as can be, and no later than any of `partings`, which are those that need stamps.
-    pub(super) fn new<'p>(network: &Network, partings: impl Iterator<Item = &'p Parting>) -> Self {
+    pub(super) fn first_tables(network: &Network) -> Self {
+        Self(vec![TableId::FIRST; network.topology().switches().len()])
+    }
+
+    pub(super) fn behind_filters(network: &Network) -> Self {
         let gate = |switch| {
             let next = |&table: &TableId| behind_filter(network.both_rules(switch, table));
             std::iter::successors(Some(TableId::FIRST), next).last().unwrap_or_default()
         };
-        let mut gates: Vec<_> = network.topology().switch_ids().map(gate).collect();
-        for parting in partings {
-            let gate = &mut gates[parting.switch.index()];
-            *gate = parting.table.map_or(*gate, |table| table.min(*gate));
-        }
-        Self(gates)
+        Self(network.topology().switch_ids().map(gate).collect())
     }
 
     pub(super) fn of(&self, switch: SwitchId) -> TableId {
         self.0[switch.index()]
+    }
+
+    /// Whether these packets get their stamp before their ways part, or as they do.
+    pub(super) fn serve(&self, parting: &Parting) -> bool {
+        parting.table.is_none_or(|table| table >= self.of(parting.switch))
     }
 }
 

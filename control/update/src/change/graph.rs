@@ -44,6 +44,9 @@ pub(super) struct Unit {
     /// The demands among its own writes.
     pub(super) cycles: Vec<Demand>,
     pub(super) versioned: Option<Box<Versioned>>,
+    /// Whether it must stamp in table 0 even where that only filters. Units that differ in this
+    /// are not done together, since a packet keeps a stamp from one table to the next.
+    pub(super) stamps_filters: bool,
 }
 
 pub(super) struct Graph {
@@ -63,7 +66,15 @@ impl Graph {
             writes.iter().for_each(|&write| unit_of[write] = units.len());
             let method = Method::of(&difference.writes[writes[0]].1);
             let (earlier, later, cycles) = (Vec::new(), Vec::new(), Vec::new());
-            units.push(Unit { writes, method, earlier, later, cycles, versioned: None });
+            units.push(Unit {
+                writes,
+                method,
+                earlier,
+                later,
+                cycles,
+                versioned: None,
+                stamps_filters: false,
+            });
         }
         for demand @ (first, second, reason) in demands {
             let (first, second) = (unit_of[first], unit_of[second]);

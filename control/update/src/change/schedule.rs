@@ -23,12 +23,12 @@ pub(super) fn plan(change: &Change, rounds: &[usize]) -> Plan {
     let (done, waited) = (vec![None; units.len()], BTreeMap::new());
     let mut schedule = Schedule { change, steps: Vec::new(), done, waited };
     let mut missing: Vec<_> = units.iter().map(|unit| unit.earlier.len()).collect();
-    let mut ready = BTreeMap::<(usize, Method), Vec<UnitId>>::new();
-    let place = |unit: UnitId| (rounds[unit], units[unit].method);
+    let mut ready = BTreeMap::<(usize, Method, bool), Vec<UnitId>>::new();
+    let place = |unit: UnitId| (rounds[unit], units[unit].method, units[unit].stamps_filters);
     for unit in (0..units.len()).filter(|&unit| missing[unit] == 0) {
         ready.entry(place(unit)).or_default().push(unit);
     }
-    while let Some(((round, method), batch)) = ready.pop_first() {
+    while let Some(((round, method, _), batch)) = ready.pop_first() {
         schedule.add(round, method, &batch);
         for &later in batch.iter().flat_map(|&unit| &units[unit].later) {
             missing[later] -= 1;

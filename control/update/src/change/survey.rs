@@ -5,7 +5,7 @@ use ringway_topology::SwitchId;
 use rustc_hash::FxHashSet;
 
 use super::check::Check;
-use crate::reach::{Difference, End, Flight, Network, Side, Sight, WriteId};
+use crate::reach::{Difference, Flight, Network, Side, Sight, WriteId};
 use crate::sets::{Label, Node};
 
 /// Why one write must not come after another.
@@ -57,8 +57,12 @@ impl Survey {
         let in_transit = vec![[false; 2]; difference.writes.len()];
         let mut survey = Self { partings: Vec::new(), demands, in_transit };
         let mut check = Check::default();
-        for switch in network.topology().switch_ids() {
-            let start = network.entering(switch, focus);
+        let switches = network.topology().switch_ids();
+        let mut starts: Vec<_> = switches.map(|switch| network.entering(switch, focus)).collect();
+        starts.retain(|start| !start.set.is_empty());
+        // The hosts of a switch use most of its first table, which spares asking for other packets.
+        starts.iter().for_each(|start| network.note_use(start));
+        for start @ Flight { switch, .. } in starts {
             let (sights, mut forked) = (network.walk(start, Side::Common), Vec::new());
             check.inspect(switch, &sights);
             for (flight, sight) in sights {
@@ -91,7 +95,7 @@ impl Survey {
         for (side, way) in ways.iter().enumerate() {
             // Each way starts with the parting itself.
             for (flight, sight) in way.iter().skip(1) {
-                waits |= flight.can_wait() && matches!(sight, Sight::End(End::Miss));
+                waits |= sight.holds(flight);
                 let Sight::Turn(later) = *sight else { continue };
                 let held = flight.can_wait() && network.choices(later, Side::Old) == 0;
                 for &write in network.turns(later) {

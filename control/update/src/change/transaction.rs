@@ -1,7 +1,7 @@
 //! The steps that make many writes as one, with versions.
 //!
 //! Old packets are stamped at the edge and given copies of the old rules. Behind their backs the
-//! rules for unstamped packets are rewritten, and each first rule that is rewritten stops stamping.
+//! rules for unstamped packets are rewritten, and each rule at the edge that is rewritten stops stamping.
 //! Where new packets would then meet rules that are not rewritten yet, they get a second version,
 //! and copies of the new rules.
 //!

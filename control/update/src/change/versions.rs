@@ -11,7 +11,8 @@ use super::gates::Gates;
 use super::graph::{Graph, Method, Unit, components};
 use super::survey::{Demand, Parting, Reason, Survey};
 use crate::Write;
-use crate::reach::{Difference, End, Flight, Network, Side, Sight, WriteId};
+use crate::reach::{Difference, Flight, Network, Side, WriteId};
+use crate::sets::Node;
 
 /// The rules that the packets of a unit meet at their [`Gates`], under either policy.
 type Stampers = BTreeMap<(SwitchId, RuleKey), Rule>;
@@ -43,12 +44,14 @@ pub(super) fn prepare(
         units.dedup();
         units.into_iter().for_each(|unit| partings[unit].push(parting));
     }
-    let gates = Gates::new(network, partings.iter().flatten().copied());
-    let mut preparer =
-        Preparer { network, survey, difference, gates, waiting: FxHashMap::default() };
+    let gates = [Gates::behind_filters(network), Gates::first_tables(network)];
+    let mut waiting = FxHashMap::default();
     for (unit, partings) in graph.units.iter_mut().zip(partings) {
         if !unit.cycles.is_empty() {
-            preparer.prepare(unit, &partings);
+            unit.stamps_filters = !partings.iter().all(|parting| gates[0].serve(parting));
+            let gates = &gates[usize::from(unit.stamps_filters)];
+            Preparer { network, survey, difference, gates, waiting: &mut waiting }
+                .prepare(unit, &partings);
         }
     }
 }
@@ -57,8 +60,9 @@ struct Preparer<'p, 'a> {
     network: &'p mut Network<'a>,
     survey: &'p Survey,
     difference: &'p Difference,
-    gates: Gates,
-    waiting: FxHashMap<(SwitchId, RuleKey), bool>,
+    gates: &'p Gates,
+    /// The packets that enter at a switch, and miss at a later one under either policy.
+    waiting: &'p mut FxHashMap<SwitchId, Node>,
 }
 
 impl Preparer<'_, '_> {
@@ -120,14 +124,16 @@ impl Preparer<'_, '_> {
     /// Whether an entering packet that matches `key` can miss at a later switch.
     fn can_wait(&mut self, switch: SwitchId, key: RuleKey) -> bool {
         let network = &mut *self.network;
-        *self.waiting.entry((switch, key)).or_insert_with(|| {
-            let set = network.space.matching(&key.matches);
-            let start = Flight { table: key.table, ..network.entering(switch, set) };
-            let mut sights =
+        let waiting = *self.waiting.entry(switch).or_insert_with(|| {
+            let start = network.entering(switch, Node::ALL);
+            let sights =
                 [Side::Old, Side::New].into_iter().flat_map(|side| network.walk(start, side));
-            sights
-                .any(|(flight, sight)| flight.can_wait() && matches!(sight, Sight::End(End::Miss)))
-        })
+            let held = sights.filter(|(flight, sight)| sight.holds(flight));
+            let sets: Vec<_> = held.map(|(flight, _)| flight.set).collect();
+            network.space.union(&sets)
+        });
+        let matching = network.space.matching(&key.matches);
+        !network.space.and(waiting, matching).is_empty()
     }
 }
 

@@ -4,6 +4,7 @@
 //! beside it, as a [`Form`]. So any member of a set is an example that a host can send, and sets
 //! from different places and policies can be compared directly.
 
+mod difference;
 mod form;
 mod network;
 mod overlap;
@@ -12,8 +13,8 @@ mod tags;
 mod walk;
 mod winners;
 
+pub(crate) use difference::{Difference, WriteId};
 pub(crate) use form::{Form, assignments};
 pub(crate) use network::{Network, Ports};
-pub(crate) use table::{Difference, WriteId};
 pub(crate) use walk::{End, Flight, Side, Sight};
 pub(crate) use winners::Winners;

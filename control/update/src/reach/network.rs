@@ -1,14 +1,14 @@
 //! A fabric under two policies, whose tables are compiled when packets first reach them.
 
-use ringway_flow::{Field, Port, Rule, TableId, ether_type};
+use ringway_flow::{Edits, Field, Port, Rule, TableId, ether_type};
 use ringway_topology::{Endpoint, SwitchId, Topology};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::table::{Difference, Half, Verdicts, WriteId};
+use super::table::{Half, Verdicts};
 use super::walk::{Flight, Side};
-use super::winners::Winners;
-use super::{Form, tags};
-use crate::sets::{Label, Node, Shape, Space, Var};
+use super::winners::{Compiled, Winners};
+use super::{Difference, Form, WriteId, assignments, tags};
+use crate::sets::{Label, Node, Shape, Space, Var, View};
 use crate::{Packet, Policy};
 
 /// For each port that exists, the far end of its link. An edge port has none.
@@ -28,13 +28,24 @@ impl Ports {
     }
 }
 
-pub(super) struct Table {
-    /// The diagrams of the old and the new [`Winners`].
-    winners: [Node; 2],
-    pub(super) verdicts: Node,
-    /// Which new rules a packet has been seen to use, and how many are left.
+struct Table {
+    /// The old rules and the new.
+    compiled: [Compiled; 2],
+    verdicts: Node,
+    /// The fields that can differ from view to view, and that no rule here matches.
+    ignored: Vec<Field>,
+    /// Which new rules a packet has been seen to use, and how many that can win are left.
     used: Vec<bool>,
     unused: usize,
+}
+
+impl Table {
+    /// Lookups are remembered by their view, so it leaves out what makes no difference.
+    fn view(&self, flight: &Flight) -> View {
+        let mut view = flight.form.view(flight.port);
+        self.ignored.iter().for_each(|&field| view.show(field, Var::Field(field)));
+        view
+    }
 }
 
 pub(crate) struct Network<'a> {
@@ -47,7 +58,7 @@ pub(crate) struct Network<'a> {
     pub(super) shared: Verdicts,
     tables: FxHashMap<(SwitchId, TableId), Table>,
     /// Switches often hold the same rules, such as an access list. Those are compiled once.
-    compiled: FxHashMap<&'a [Rule], Node>,
+    compiled: FxHashMap<&'a [Rule], Compiled>,
     unchanged: FxHashMap<&'a [Rule], Node>,
     edge_ports: Vec<Vec<Port>>,
 }
@@ -119,10 +130,20 @@ impl<'a> Network<'a> {
         (packet, self.space.only(&point))
     }
 
-    /// The rules to which a table gives some packet of a flight.
+    /// The rules to which a table gives some packet of a flight. A lumped table gives more.
     pub(crate) fn rules(&mut self, flight: &Flight, side: Side) -> Vec<&'a Rule> {
         let rules = self.policies[side.policy()].table(flight.switch, flight.table);
-        self.positions(flight, side).into_iter().map(|position| &rules[position]).collect()
+        let found: Vec<_> = self.positions(flight, side).into_iter().map(|at| &rules[at]).collect();
+        if !self.table(flight.switch, flight.table).compiled[side.policy()].lumped {
+            return found;
+        }
+        let example = self.space.lowest(flight.set).header(&flight.form.view(flight.port));
+        let alike =
+            rules.iter().rev().filter(|rule| found.iter().any(|it| it.actions == rule.actions));
+        let mut alike: Vec<_> = alike.collect();
+        // The rule of the lowest packet comes first, for messages.
+        alike.sort_by_key(|rule| !rule.key.matches.matches(&example));
+        alike
     }
 
     /// The rules of a table under both policies.
@@ -163,7 +184,15 @@ impl<'a> Network<'a> {
         std::mem::take(&mut self.shared.order)
     }
 
-    pub(super) fn note_use(&mut self, flight: &Flight) {
+    /// Divides a flight by verdict.
+    pub(super) fn look_up(&mut self, flight: &Flight) -> Vec<(Label, Node)> {
+        let table = self.table(flight.switch, flight.table);
+        let (verdicts, view) = (table.verdicts, table.view(flight));
+        self.space.split(flight.set, verdicts, &view)
+    }
+
+    /// Notes the new rules that a flight uses, unless all that can be are known already.
+    pub(crate) fn note_use(&mut self, flight: &Flight) {
         if self.table(flight.switch, flight.table).unused > 0 {
             let positions = self.positions(flight, Side::New);
             let table = self.table(flight.switch, flight.table);
@@ -174,27 +203,43 @@ impl<'a> Network<'a> {
     }
 
     fn positions(&mut self, flight: &Flight, side: Side) -> Vec<usize> {
-        let winners = self.table(flight.switch, flight.table).winners[side.policy()];
-        let labels = self.space.labels(flight.set, winners, &flight.view());
+        let table = self.table(flight.switch, flight.table);
+        let (winners, view) = (table.compiled[side.policy()].winners, table.view(flight));
+        let labels = self.space.labels(flight.set, winners, &view);
         labels.into_iter().flat_map(|label| self.winners.positions(label)).collect()
     }
 
-    pub(super) fn table(&mut self, switch: SwitchId, id: TableId) -> &mut Table {
+    fn table(&mut self, switch: SwitchId, id: TableId) -> &mut Table {
         let Self { space, winners, shared, compiled, unchanged, difference, policies, .. } = self;
         self.tables.entry((switch, id)).or_insert_with(|| {
             let [old, new] = policies.map(|policy| policy.table(switch, id));
             let same = old == new;
             let halves = [old, new].map(|rules| {
                 let write = |rule: &Rule| (!same).then(|| difference.find(switch, &rule.key))?;
-                let winners =
-                    *compiled.entry(rules).or_insert_with(|| winners.highest(space, rules));
-                Half { rules, winners, writes: rules.iter().map(write).collect() }
+                let compiled =
+                    *compiled.entry(rules).or_insert_with(|| winners.compile(space, rules));
+                Half { rules, compiled, writes: rules.iter().map(write).collect() }
             });
             let mut compare = || shared.compare(space, winners, &halves);
             let verdicts =
                 if same { *unchanged.entry(new).or_insert_with(compare) } else { compare() };
-            let winners = halves.map(|half| half.winners);
-            Table { winners, verdicts, used: vec![false; new.len()], unused: new.len() }
+            let compiled = halves.map(|half| half.compiled);
+            // Of a lumped table there is no telling, so no rule counts as unused.
+            let wanted = if compiled[1].lumped { Node::EMPTY } else { Node::ALL };
+            let labels = space.labels(wanted, compiled[1].winners, &View::PLAIN).into_iter();
+            let winning: FxHashSet<_> = labels.flat_map(|label| winners.positions(label)).collect();
+            let used = vec![compiled[1].lumped; new.len()];
+            Table { compiled, verdicts, ignored: ignored(old, new), used, unused: winning.len() }
         })
     }
+}
+
+fn ignored(old: &[Rule], new: &[Rule]) -> Vec<Field> {
+    let fields =
+        assignments(&Edits::default()).map(|(field, _)| field).into_iter().chain([Field::InPort]);
+    let is_ignored = |&field: &Field| {
+        let mut matches = old.iter().chain(new).map(|rule| &rule.key.matches);
+        matches.all(|matches| matches.mask().get(field) == 0 && matches.range(field).is_none())
+    };
+    fields.filter(is_ignored).collect()
 }

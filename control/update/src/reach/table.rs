@@ -2,50 +2,13 @@
 
 use std::hash::Hash;
 
-use ringway_flow::{Actions, Priority, Rule, RuleKey};
-use ringway_topology::{SwitchId, Topology};
+use ringway_flow::{Actions, Priority, Rule};
 use rustc_hash::FxHashMap;
 
+use super::WriteId;
 use super::overlap::Index;
-use super::winners::Winners;
+use super::winners::{Compiled, Winners};
 use crate::sets::{Label, Node, Space};
-use crate::{Policy, Write};
-
-/// A position in [`Difference::writes`].
-pub(crate) type WriteId = usize;
-
-/// The writes that lead from one policy to the other, one for each key that changes.
-#[derive(Debug, Default)]
-pub(crate) struct Difference {
-    /// Sorted by switch and key.
-    pub(crate) writes: Vec<(SwitchId, Write)>,
-}
-
-impl Difference {
-    pub(crate) fn new(topology: &Topology, old: &Policy, new: &Policy) -> Self {
-        let mut writes = Vec::new();
-        for switch in topology.switch_ids() {
-            let [mut old, mut new] = [old, new].map(|policy| policy.own(switch).iter().peekable());
-            while let Some(key) =
-                old.peek().into_iter().chain(new.peek()).map(|rule| &rule.key).min()
-            {
-                let [before, after] =
-                    [&mut old, &mut new].map(|rules| rules.next_if(|rule| rule.key == *key));
-                if before != after {
-                    writes.extend(
-                        Write::between(before.copied(), after.copied())
-                            .map(|write| (switch, write)),
-                    );
-                }
-            }
-        }
-        Self { writes }
-    }
-
-    pub(crate) fn find(&self, switch: SwitchId, key: &RuleKey) -> Option<WriteId> {
-        self.writes.binary_search_by(|(own, write)| (*own, write.key()).cmp(&(switch, key))).ok()
-    }
-}
 
 /// Numbers values in the order in which they are first seen.
 pub(super) struct Numbering<T> {
@@ -88,8 +51,7 @@ pub(super) struct Verdicts {
 /// One policy's rules in a table, from the lowest priority up.
 pub(super) struct Half<'a> {
     pub(super) rules: &'a [Rule],
-    /// The diagram of their [`Winners`].
-    pub(super) winners: Node,
+    pub(super) compiled: Compiled,
     /// The write that changes each.
     pub(super) writes: Vec<Option<WriteId>>,
 }
@@ -101,6 +63,8 @@ struct Comparison<'a> {
     /// For each changed rule that outranks the other policy's for some packet, the lowest
     /// priority that it outranks.
     floors: [Vec<Option<Priority>>; 2],
+    /// Where rules are lumped, all the table's writes in an order that suits any packet.
+    chain: Option<Vec<WriteId>>,
 }
 
 impl Verdicts {
@@ -116,41 +80,60 @@ impl Verdicts {
         halves: &[Half; 2],
     ) -> Node {
         let floors = halves.each_ref().map(|half| vec![None; half.rules.len()]);
-        let mut comparison = Comparison { halves, winners, floors };
+        let chain = halves.iter().any(|half| half.compiled.lumped).then(|| chain(halves));
+        let mut comparison = Comparison { halves, winners, floors, chain };
         let (operation, mut known) = (space.operation(), FxHashMap::default());
-        let verdicts =
-            space.combine(operation, (halves[0].winners, halves[1].winners), &mut |old, new| {
+        let verdicts = space.combine(
+            operation,
+            (halves[0].compiled.winners, halves[1].compiled.winners),
+            &mut |old, new| {
                 let labels = [old.label()?, new.label()?];
                 Some(Node::leaf(
                     *known.entry(labels).or_insert_with(|| comparison.verdict(labels, self)),
                 ))
-            });
-        comparison.order_by_priority(&mut self.order);
+            },
+        );
+        match &comparison.chain {
+            Some(chain) => self.order.extend(chain.windows(2).map(|pair| (pair[0], pair[1]))),
+            None => comparison.order_by_priority(&mut self.order),
+        }
         verdicts
     }
 }
 
 impl Comparison<'_> {
     fn verdict(&mut self, labels: [Label; 2], shared: &mut Verdicts) -> Label {
+        let actions = [0, 1].map(|side| {
+            let rules = self.winners.positions(labels[side]).map(|at| &self.halves[side].rules[at]);
+            sorted(rules.map(|rule| shared.actions.number(rule.actions)).collect())
+        });
+        let turns = match &self.chain {
+            // What comes before both ends of the chain, or after, does so for all of it.
+            Some(chain) => chain.first().into_iter().chain(chain.last()).copied().collect(),
+            None => self.turns(labels, &mut shared.order),
+        };
+        let turns = if actions[0] == actions[1] { Vec::new() } else { sorted(turns) };
+        shared.verdicts.number(Verdict { actions, turns })
+    }
+
+    /// The writes of the highest of a packet's old and new rules.
+    fn turns(&mut self, labels: [Label; 2], order: &mut Vec<(WriteId, WriteId)>) -> Vec<WriteId> {
         let (halves, winners) = (self.halves, self.winners);
-        let rules =
-            |side: usize| winners.positions(labels[side]).map(move |at| &halves[side].rules[at]);
         let changed = |side: usize| {
             winners
                 .positions(labels[side])
                 .filter_map(move |at| Some((at, halves[side].writes[at]?)))
         };
-        let actions = [0, 1].map(|side| {
-            sorted(rules(side).map(|rule| shared.actions.number(rule.actions)).collect())
+        let ranks = [0, 1].map(|side| {
+            winners.positions(labels[side]).next().map(|at| halves[side].rules[at].key.priority)
         });
-        let ranks = [0, 1].map(|side| rules(side).next().map(|rule| rule.key.priority));
         let mut turns = Vec::new();
         for side in (0..2).filter(|&side| ranks[side] >= ranks[1 - side]) {
+            let outranked = ranks[1 - side].unwrap_or(Priority(0));
             for (position, write) in changed(side) {
                 turns.push(write);
-                let (floor, other) = (&mut self.floors[side][position], ranks[1 - side]);
-                *floor =
-                    Some(floor.unwrap_or(Priority(u16::MAX)).min(other.unwrap_or(Priority(0))));
+                let floor = self.floors[side][position].get_or_insert(outranked);
+                *floor = outranked.min(*floor);
             }
         }
         // The new rule must be there before the old one goes.
@@ -158,10 +141,9 @@ impl Comparison<'_> {
         for (_, coming) in changed(1) {
             let going = changed(0).map(|(_, going)| going);
             let going = going.filter(|&going| !(is_in(0, coming) && is_in(1, going)));
-            shared.order.extend(going.map(|going| (coming, going)));
+            order.extend(going.map(|going| (coming, going)));
         }
-        let turns = if actions[0] == actions[1] { Vec::new() } else { sorted(turns) };
-        shared.verdicts.number(Verdict { actions, turns })
+        turns
     }
 
     /// A rule between a packet's old and new one must not get that packet. So it is added after
@@ -191,6 +173,15 @@ impl Comparison<'_> {
             }
         }
     }
+}
+
+/// The additions from the highest down, the modifications, and the deletions from the lowest up.
+fn chain([old, new]: &[Half; 2]) -> Vec<WriteId> {
+    let [old, new] =
+        [old, new].map(|half| half.writes.iter().flatten().copied().collect::<Vec<_>>());
+    let (modified, deleted): (Vec<_>, _) = old.iter().partition(|it| new.binary_search(it).is_ok());
+    let added = new.iter().rev().filter(|write| old.binary_search(write).is_err());
+    added.chain(modified).chain(deleted).copied().collect()
 }
 
 fn sorted<T: Ord>(mut values: Vec<T>) -> Vec<T> {

@@ -5,7 +5,7 @@ use ringway_topology::SwitchId;
 use rustc_hash::FxHashMap;
 
 use super::{Form, Network};
-use crate::sets::{Label, Node, Var, View};
+use crate::sets::{Label, Node, Var};
 
 /// Packets that are about to be looked up, all in the same table after the same edits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,10 +37,6 @@ impl Flight {
         self.port.is_some() && self.table == TableId::FIRST
     }
 
-    pub(super) fn view(&self) -> View {
-        self.form.view(self.port)
-    }
-
     fn repeats(&self, other: &Self) -> bool {
         (self.switch, self.table, self.port) == (other.switch, other.table, other.port)
             && self.form.repeats(&other.form)
@@ -69,6 +65,13 @@ pub(crate) enum Sight {
     /// Rules of equal priority that do different things.
     Tie,
     End(End),
+}
+
+impl Sight {
+    /// Whether it is a miss that holds packets which other rules have dealt with.
+    pub(crate) fn holds(&self, flight: &Flight) -> bool {
+        flight.can_wait() && matches!(self, Self::End(End::Miss))
+    }
 }
 
 pub(crate) enum End {
@@ -123,8 +126,7 @@ impl Walk<'_, '_> {
         if self.side != Side::Old {
             self.network.note_use(&flight);
         }
-        let verdicts = self.network.table(flight.switch, flight.table).verdicts;
-        for (verdict, set) in self.network.space.split(flight.set, verdicts, &flight.view()) {
+        for (verdict, set) in self.network.look_up(&flight) {
             let mut flight = Flight { set, ..flight };
             let [old, new] = &self.network.shared.verdicts.values[verdict as usize].actions;
             if old != new {

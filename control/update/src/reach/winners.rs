@@ -5,6 +5,19 @@ use rustc_hash::FxHashMap;
 
 use crate::sets::{Label, Node, Operation, Space};
 
+/// What it may cost to tell the rules of a table apart, at the least and for each of them.
+const EDGES_FOR_TABLE: usize = 1 << 23;
+const EDGES_FOR_RULE: usize = 200;
+
+/// The diagram of a table's [`Winners`].
+#[derive(Clone, Copy)]
+pub(super) struct Compiled {
+    pub(super) winners: Node,
+    /// Whether one rule stands for all that have its actions. Thousands of rules for a source and
+    /// thousands for a destination cross in millions of places, but make few different outcomes.
+    pub(super) lumped: bool,
+}
+
 /// The sets of positions in a list that labels stand for.
 ///
 /// Label 0 is no position, and an odd label a single one. Larger sets get even labels as needed.
@@ -42,16 +55,34 @@ impl Winners {
         space.fold(&cubes, &mut |space, a, b| {
             space.combine(tie, (a, b), &mut |a, b| match (a, b) {
                 (Node::EMPTY, other) | (other, Node::EMPTY) => Some(other),
+                _ if a == b => Some(a),
                 _ => Some(Node::leaf(self.join(a.label()?, b.label()?))),
             })
         })
     }
 
     /// Labels each packet with the highest of the rules, given from the lowest up, that it matches.
-    pub(super) fn highest(&mut self, space: &mut Space, rules: &[Rule]) -> Node {
+    pub(super) fn compile(&mut self, space: &mut Space, rules: &[Rule]) -> Compiled {
+        let budget = EDGES_FOR_TABLE + EDGES_FOR_RULE * rules.len();
+        if let Some(winners) = space.attempt(budget, |space| self.highest(space, rules, |own| own))
+        {
+            return Compiled { winners, lumped: false };
+        }
+        let mut first = FxHashMap::default();
+        let alike = |own: usize| *first.entry(rules[own].actions).or_insert(own);
+        Compiled { winners: self.highest(space, rules, alike), lumped: true }
+    }
+
+    fn highest(
+        &mut self,
+        space: &mut Space,
+        rules: &[Rule],
+        mut position: impl FnMut(usize) -> usize,
+    ) -> Node {
         let (mut bands, mut start) = (Vec::new(), 0);
         for band in rules.chunk_by(|a, b| a.key.priority == b.key.priority) {
-            bands.push(self.all(space, (start..).zip(band.iter().map(|rule| &rule.key.matches))));
+            let matches = (start..).zip(band).map(|(own, rule)| (position(own), &rule.key.matches));
+            bands.push(self.all(space, matches));
             start += band.len();
         }
         bands.reverse();

@@ -1,4 +1,4 @@
-//! The store of nodes, and the operations on two diagrams.
+//! The store of nodes, and the walk over two diagrams that all operations share.
 
 use std::hash::BuildHasher;
 
@@ -6,6 +6,7 @@ use hashbrown::HashTable;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::layout::Var;
+use super::split::Memory;
 
 /// What a diagram gives a packet. In a set it is 1 for members, and otherwise 0.
 pub(crate) type Label = u32;
@@ -51,9 +52,12 @@ struct Branch {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Operation(u32);
 
-const AND: Operation = Operation(1);
-const OR: Operation = Operation(2);
-const MINUS: Operation = Operation(3);
+pub(super) const AND: Operation = Operation(1);
+pub(super) const OR: Operation = Operation(2);
+pub(super) const MINUS: Operation = Operation(3);
+
+type Cached = ((Operation, Node, Node), Node);
+const NO_RESULT: Cached = ((Operation(0), Node::EMPTY, Node::EMPTY), Node::EMPTY);
 
 /// What the nodes may take, in edges. With their branches and index that is at most 2 GB.
 const MAX_EDGES: usize = 1 << 27;
@@ -64,11 +68,13 @@ pub(crate) struct Space {
     edges: Vec<Edge>,
     unique: HashTable<u32>,
     /// Recent results, each in the one place that its operands hash to.
-    cache: Vec<((Operation, Node, Node), Node)>,
+    cache: Vec<Cached>,
+    limit: usize,
     operations: u32,
     /// The edges of the nodes that are being built, innermost last.
     pending: Vec<Edge>,
     named: FxHashMap<(u8, Var), Node>,
+    pub(super) memory: Memory,
 }
 
 /// Reads the edges of a node in order. A node of a deeper level is one edge to itself.
@@ -83,16 +89,40 @@ impl Space {
             branches: Vec::new(),
             edges: Vec::new(),
             unique: HashTable::new(),
-            cache: vec![((Operation(0), Node::EMPTY, Node::EMPTY), Node::EMPTY); 1 << 10],
+            cache: vec![NO_RESULT; 1 << 10],
+            limit: MAX_EDGES,
             operations: MINUS.0,
             pending: Vec::new(),
             named: FxHashMap::default(),
+            memory: Memory::default(),
         }
     }
 
     /// Whether it has run out of room. Operations then end at once, with meaningless results.
     pub(crate) fn is_full(&self) -> bool {
-        self.edges.len() > MAX_EDGES
+        self.edges.len() > self.limit
+    }
+
+    /// Builds a diagram with [`Space::combine`], unless that takes more than `edges` new edges.
+    pub(crate) fn attempt(
+        &mut self,
+        edges: usize,
+        build: impl FnOnce(&mut Self) -> Node,
+    ) -> Option<Node> {
+        if self.is_full() {
+            return None;
+        }
+        let before = (self.branches.len(), self.edges.len());
+        self.limit = MAX_EDGES.min(before.1 + edges);
+        let node = Some(build(self)).filter(|_| !self.is_full());
+        self.limit = MAX_EDGES;
+        if node.is_none() {
+            self.branches.truncate(before.0);
+            self.edges.truncate(before.1);
+            self.unique.retain(|&mut index| (index as usize) < before.0);
+            self.cache.fill(NO_RESULT);
+        }
+        node
     }
 
     /// The byte that a node tests. Leaves lie below every byte.
@@ -160,7 +190,7 @@ impl Space {
         edges.extend_from_slice(own);
         unique.insert_unique(wide(hash), index, |&index| wide(branches[index as usize].hash));
         if branches.len() > 8 * cache.len() {
-            // The results are in the lower half, and still right in whichever half is looked at.
+            // Each result is then in both places that it might now hash to.
             cache.extend_from_within(..);
         }
         Node(index)
@@ -215,52 +245,5 @@ impl Space {
         let (result, place) = (self.finish(start, level), hash & (self.cache.len() - 1));
         self.cache[place] = (key, result);
         result
-    }
-
-    /// The part of a diagram that lies within a set. The rest has label 0.
-    pub(crate) fn and(&mut self, a: Node, set: Node) -> Node {
-        self.combine(AND, (a, set), &mut |a, set| match (a, set) {
-            (Node::EMPTY, _) | (_, Node::EMPTY) => Some(Node::EMPTY),
-            (_, Node::ALL) => Some(a),
-            (Node::ALL, _) => Some(set),
-            _ => (a == set).then_some(a),
-        })
-    }
-
-    /// The first diagram, and where that has label 0 the second. Of sets, the union.
-    pub(crate) fn or(&mut self, a: Node, b: Node) -> Node {
-        self.combine(OR, (a, b), &mut |a, b| match a {
-            Node::EMPTY => Some(b),
-            _ => (a.label().is_some() || b.is_empty() || a == b).then_some(a),
-        })
-    }
-
-    pub(crate) fn minus(&mut self, a: Node, b: Node) -> Node {
-        self.combine(MINUS, (a, b), &mut |a, b| match (a, b) {
-            (Node::EMPTY, _) | (_, Node::ALL) => Some(Node::EMPTY),
-            (_, Node::EMPTY) => Some(a),
-            _ => (a == b).then_some(Node::EMPTY),
-        })
-    }
-
-    /// Folds diagrams in a balanced tree, since one by one each step would copy all before it.
-    pub(crate) fn fold(
-        &mut self,
-        nodes: &[Node],
-        join: &mut impl FnMut(&mut Self, Node, Node) -> Node,
-    ) -> Node {
-        match nodes {
-            [] => Node::EMPTY,
-            [only] => *only,
-            _ => {
-                let (left, right) = nodes.split_at(nodes.len() / 2);
-                let (left, right) = (self.fold(left, join), self.fold(right, join));
-                join(self, left, right)
-            }
-        }
-    }
-
-    pub(crate) fn union(&mut self, sets: &[Node]) -> Node {
-        self.fold(sets, &mut Self::or)
     }
 }

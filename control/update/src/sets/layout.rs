@@ -129,7 +129,7 @@ impl Point {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Source {
     Level(u8),
     Byte(u8),
@@ -137,6 +137,7 @@ pub(super) enum Source {
 
 /// What a table sees of a packet: for each level, a byte of the packet as it entered or a byte
 /// that a rule has written since. Levels keep their order.
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct View(pub(super) [Source; LEVELS]);
 
 impl View {
@@ -154,7 +155,7 @@ impl View {
         Var::Field(field).bytes(value).for_each(|(level, byte)| self.0[level] = Source::Byte(byte));
     }
 
-    /// Shows a deeper layer of a field in its place.
+    /// Shows a layer of a field in its place.
     pub(crate) fn show(&mut self, field: Field, layer: Var) {
         for (level, source) in Var::Field(field).levels().zip(layer.levels()) {
             self.0[level] = Source::Level(source as u8);

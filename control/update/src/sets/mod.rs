@@ -5,6 +5,7 @@
 //! exponentially under subtraction. Here that flow has 10 nodes, a prefix or range a few, and an
 //! arbitrary mask at most one for each byte.
 
+mod algebra;
 mod diagram;
 mod layout;
 mod split;

@@ -1,7 +1,5 @@
 //! Looks a whole set of packets up in a diagram.
 
-use std::ops::Range;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::diagram::{Cursor, Label, Node, Space};
@@ -9,6 +7,8 @@ use super::layout::{Source, View};
 
 /// Most lookups end within this many nodes, and are quicker for not remembering any.
 const UNREMEMBERED: usize = 32;
+/// A result that took no more nodes than this is as quickly found again.
+const WORTH_KEEPING: usize = 4;
 
 /// The runs of byte values, at one level, in which a set has packets and neither it nor a
 /// function branches.
@@ -52,53 +52,73 @@ impl Runs {
     }
 }
 
+/// A set, a function, and the number of a view.
+type Lookup = (Node, Node, u32);
+
+/// The results of costly lookups. Many sets share their lower parts, and many switches a table.
+#[derive(Default)]
+pub(super) struct Memory {
+    views: FxHashMap<View, u32>,
+    parts: FxHashMap<Lookup, Box<[(Label, Node)]>>,
+    labels: FxHashMap<Lookup, Vec<Label>>,
+}
+
+impl Memory {
+    fn number(&mut self, view: &View) -> u32 {
+        let next = self.views.len() as u32;
+        *self.views.entry(view.clone()).or_insert(next)
+    }
+}
+
 struct Splitter<'a> {
     space: &'a mut Space,
     view: &'a View,
-    /// The results of all calls, each a range of this.
-    parts: Vec<(Label, Node)>,
+    /// The view's number, once the lookup has proved to be a long one.
+    number: Option<u32>,
+    steps: usize,
     /// The parts of each run of the nodes that are being split, innermost last.
     found: Vec<(Label, u8, u8, Node)>,
-    known: FxHashMap<(Node, Node), Range<usize>>,
 }
 
 impl Splitter<'_> {
-    fn split(&mut self, set: Node, function: Node) -> Range<usize> {
+    /// Adds the parts of `set` to those found, for the run from `first` to `last`.
+    fn split(&mut self, (first, last, set, function): (u8, u8, Node, Node)) {
         let mut runs = match Runs::new(self.space, set, function, self.view) {
-            Err(label) => return self.whole(label, set),
-            Ok(_) if self.space.is_full() => return 0..0,
+            Err(label) => return self.found.push((label, first, last, set)),
+            Ok(_) if self.space.is_full() => return,
             Ok(runs) => runs,
         };
-        if let Some(parts) = self.known.get(&(set, function)) {
-            return parts.clone();
+        let (start, steps) = (self.found.len(), self.steps);
+        self.steps += 1;
+        if steps == UNREMEMBERED {
+            self.number = Some(self.space.memory.number(self.view));
         }
-        let start = self.found.len();
-        while let Some((first, last, set, function)) = runs.next(self.space) {
-            let parts = self.split(set, function);
-            let parts = self.parts[parts].iter();
-            self.found.extend(parts.map(|&(label, part)| (label, first, last, part)));
+        let known =
+            self.number.and_then(|view| self.space.memory.parts.get(&(set, function, view)));
+        if let Some(parts) = known {
+            return self
+                .found
+                .extend(parts.iter().map(|&(label, part)| (label, first, last, part)));
+        }
+        while let Some(run) = runs.next(self.space) {
+            self.split(run);
         }
         let parts = match self.found[start..] {
             [(label, ..), ref rest @ ..] if rest.iter().all(|found| found.0 == label) => {
-                self.whole(label, set)
+                &[(label, set)][..]
             }
-            _ => self.gather(start, runs.level),
+            _ => &self.gather(start, runs.level),
         };
         self.found.truncate(start);
-        if self.parts.len() > UNREMEMBERED {
-            self.known.insert((set, function), parts.clone());
+        self.found.extend(parts.iter().map(|&(label, part)| (label, first, last, part)));
+        if let Some(view) = self.number.filter(|_| self.steps - steps > WORTH_KEEPING) {
+            self.space.memory.parts.insert((set, function, view), parts.into());
         }
-        parts
-    }
-
-    fn whole(&mut self, label: Label, set: Node) -> Range<usize> {
-        self.parts.push((label, set));
-        self.parts.len() - 1..self.parts.len()
     }
 
     /// Makes one node for each label of the runs found since `start`.
-    fn gather(&mut self, start: usize, level: u8) -> Range<usize> {
-        let first_part = self.parts.len();
+    fn gather(&mut self, start: usize, level: u8) -> Vec<(Label, Node)> {
+        let mut parts = Vec::new();
         self.found[start..].sort_unstable();
         for runs in self.found[start..].chunk_by(|a, b| a.0 == b.0) {
             let (node, mut next) = (self.space.start(), Some(0));
@@ -112,36 +132,39 @@ impl Splitter<'_> {
             if next.is_some() {
                 self.space.push(node, u8::MAX, Node::EMPTY);
             }
-            self.parts.push((runs[0].0, self.space.finish(node, level)));
+            parts.push((runs[0].0, self.space.finish(node, level)));
         }
-        first_part..self.parts.len()
+        parts
     }
 }
 
 impl Space {
     /// Divides a set by the label that `function` gives each packet, seeing it through `view`.
     pub(crate) fn split(&mut self, set: Node, function: Node, view: &View) -> Vec<(Label, Node)> {
-        if set.is_empty() {
-            return Vec::new();
-        }
-        let (parts, found) = (Vec::with_capacity(UNREMEMBERED), Vec::new());
         let mut splitter =
-            Splitter { space: self, view, parts, found, known: FxHashMap::default() };
-        let result = splitter.split(set, function);
-        splitter.parts.drain(..result.start);
-        splitter.parts.truncate(result.len());
-        splitter.parts
+            Splitter { space: self, view, number: None, steps: 0, found: Vec::new() };
+        if !set.is_empty() {
+            splitter.split((0, 0, set, function));
+        }
+        splitter.found.into_iter().map(|(label, .., part)| (label, part)).collect()
     }
 
     /// The labels of [`Space::split`] alone, in rising order.
-    pub(crate) fn labels(&self, set: Node, function: Node, view: &View) -> Vec<Label> {
-        let (mut labels, mut seen, mut steps) = (Vec::new(), FxHashSet::default(), 0);
-        let mut open = Vec::from_iter((!set.is_empty()).then_some((set, function)));
-        while let Some((set, function)) = open.pop() {
+    pub(crate) fn labels(&mut self, set: Node, function: Node, view: &View) -> Vec<Label> {
+        let (mut labels, mut seen, mut key) = (Vec::new(), FxHashSet::default(), None);
+        let (mut open, mut steps) =
+            (Vec::from_iter((!set.is_empty()).then_some((set, function))), 0);
+        while let Some(pair) = open.pop() {
             steps += 1;
-            match Runs::new(self, set, function, view) {
+            if steps == UNREMEMBERED {
+                let key = key.insert((set, function, self.memory.number(view)));
+                if let Some(labels) = self.memory.labels.get(key) {
+                    return labels.clone();
+                }
+            }
+            match Runs::new(self, pair.0, pair.1, view) {
                 Err(label) => labels.push(label),
-                Ok(_) if steps > UNREMEMBERED && !seen.insert((set, function)) => {}
+                Ok(_) if key.is_some() && !seen.insert(pair) => {}
                 Ok(mut runs) => {
                     while let Some((_, _, set, function)) = runs.next(self) {
                         open.push((set, function));
@@ -151,6 +174,7 @@ impl Space {
         }
         labels.sort_unstable();
         labels.dedup();
+        self.memory.labels.extend(key.map(|key| (key, labels.clone())));
         labels
     }
 }
