@@ -7,5 +7,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let generator = tonic_prost_build::configure()
         .build_transport(false)
         .message_attribute(".ringway.status.v1", "#[derive(serde::Serialize)] #[non_exhaustive]");
+    // These are the ones that will grow.
+    let open = ["ApplyRequest", "Event", "Planned", "Progress", "Findings", "Finding", "Done"];
+    let generator = open.into_iter().fold(generator, |generator, name| {
+        generator.type_attribute(format!(".ringway.policy.v1.{name}"), "#[non_exhaustive]")
+    });
     Ok(generator.compile_fds(protox::compile(files, ["proto"])?)?)
 }

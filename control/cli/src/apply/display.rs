@@ -80,7 +80,7 @@ impl<'a> Display<'a> {
     pub(super) fn show(&mut self, news: News) -> Result<()> {
         match news {
             News::Note(text) => self.bar.suspend(|| output::note(text)),
-            News::Findings(Findings { errors, findings }) => {
+            News::Findings(Findings { errors, findings, .. }) => {
                 self.warnings = findings.iter().map(|finding| self.explain(finding)).collect();
                 if errors {
                     bail!(self.warnings.join("\n"));
@@ -88,7 +88,7 @@ impl<'a> Display<'a> {
             }
             News::Planned(planned) => self.failure = self.show_plan(&planned).err(),
             News::Progress(progress) => self.show_progress(&progress)?,
-            News::Done(_) => {}
+            _ => {}
         }
         Ok(())
     }
@@ -103,12 +103,12 @@ impl<'a> Display<'a> {
         }
     }
 
-    fn explain(&self, Finding { switch, rule, message }: &Finding) -> String {
+    fn explain(&self, Finding { switch, rule, message, .. }: &Finding) -> String {
         let place = || self.folder?.place(self.topology.find_switch(switch)?, &rule.parse().ok()?);
         place().map_or_else(|| message.clone(), |place| format!("{place}: {message}"))
     }
 
-    fn show_plan(&mut self, Planned { summary, offload }: &Planned) -> Result<()> {
+    fn show_plan(&mut self, Planned { summary, offload, .. }: &Planned) -> Result<()> {
         let unreadable = "the controller's plan cannot be read";
         let summary: &mut Summary =
             self.outcome.summary.insert(serde_json::from_str(summary).context(unreadable)?);
@@ -125,7 +125,7 @@ impl<'a> Display<'a> {
     }
 
     fn show_progress(&self, progress: &Progress) -> Result<()> {
-        let Progress { round, rounds, phase, written, writes, rolling_back } = progress;
+        let Progress { round, rounds, phase, written, writes, rolling_back, .. } = progress;
         let verb = if *rolling_back { "undoing round" } else { "round" };
         self.bar
             .set_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} writes, {msg:30}")?);

@@ -74,23 +74,21 @@ struct Failures {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let request = args.request()?;
+    let mut request = args.request()?;
     let address = args.controller.address()?;
     let outcome = process::block_on(async {
         let mut client = Client::connect(&address).await?;
         let topology = client.topology().clone();
         let read = |folder: &Path| PolicyFolder::read(folder, &topology);
         let folder = args.policy.as_deref().map(read).transpose()?;
-        let tables = folder.as_ref().map(|it| tables(it, &topology)).unwrap_or_default();
+        request.tables = folder.as_ref().map(|it| tables(it, &topology)).unwrap_or_default();
         let mut display = Display::new(&args, &topology, folder.as_ref());
         let termination = process::termination()?;
-        let apply = async {
-            follow(client.apply(ApplyRequest { tables, ..request }).await?, &mut display).await
-        };
+        let apply = async { follow(client.apply(request).await?, &mut display).await };
         tokio::select! {
             outcome = apply => outcome,
             () = termination => bail!(
-                "interrupted; if the controller had begun to write, it finishes the update by itself"
+                "interrupted; if the controller had begun to write, it finishes by itself"
             ),
         }
     })?;
@@ -112,18 +110,17 @@ impl Args {
         }
         let volumes = self.options.volumes()?.into_iter().flatten();
         let offload = &self.options.offload;
-        Ok(ApplyRequest {
-            goal: goal.into(),
-            tables: Vec::new(),
-            planning: serde_json::to_string(&planning)?,
-            volumes: volumes.map(|(it, volume)| Volume { flow: it.to_string(), volume }).collect(),
-            dry_run: self.dry_run,
-            offload: offload.offload.then_some(Offload { budget: offload.offload_budget }),
-            no_rollback: *no_rollback,
-            patience_ms: patience.map(|seconds| seconds * 1000),
-            drain_ms: self.drain,
-            without: without.clone(),
-        })
+        let mut request = ApplyRequest::default();
+        request.set_goal(goal);
+        request.planning = serde_json::to_string(&planning)?;
+        request.volumes =
+            volumes.map(|(it, volume)| Volume { flow: it.to_string(), volume }).collect();
+        request.offload = offload.offload.then_some(Offload { budget: offload.offload_budget });
+        request.patience_ms = patience.map(|seconds| seconds * 1000);
+        request.without.clone_from(without);
+        (request.dry_run, request.no_rollback) = (self.dry_run, *no_rollback);
+        request.drain_ms = self.drain;
+        Ok(request)
     }
 }
 

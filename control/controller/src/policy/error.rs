@@ -33,7 +33,7 @@ pub(super) enum Error {
     #[error(
         "{}{trouble}; the update has stopped in round {round} of {rounds}, with each packet on one \
          policy or the other. Run `ringway apply --finish` or `ringway apply --roll-back`",
-        .first.as_ref().map_or_else(String::new, |first| format!("{first}; then, in the rollback, "))
+        .first.as_ref().map_or_else(String::new, |it| format!("{it}; then, in the rollback, "))
     )]
     Stopped { first: Option<Box<Trouble>>, trouble: Trouble, round: usize, rounds: usize },
     #[error("the client has gone")]

@@ -1,6 +1,6 @@
 //! Switches that refuse writes, go away, and come back with or without their rules.
 
-use ringway_controller::policy::{ApplyRequest, Events, Goal, News};
+use ringway_controller::policy::{Events, Goal, News};
 use ringway_p4runtime::Code;
 use ringway_testkit::{marked, rules};
 
@@ -13,7 +13,7 @@ fn refuse_from(rig: &Rig, first: usize) {
 
 /// An update that has made its first round, and has long to go.
 async fn in_second_round(rig: &Rig, patience_ms: u32) -> Events {
-    let slow = ApplyRequest { drain_ms: Some(60), patience_ms: Some(patience_ms), ..request(1) };
+    let slow = with!(request(1), drain_ms: Some(60), patience_ms: Some(patience_ms));
     let mut events = rig.begin(slow).await;
     follow(&mut events, |news| matches!(news, News::Progress(it) if it.round == 2)).await.unwrap();
     events
@@ -53,11 +53,11 @@ async fn an_update_that_has_stopped_can_be_brought_to_either_end() {
         let words =
             ["not today", "--finish", if no_rollback { "stopped" } else { "in the rollback" }];
         assert_fails(
-            rig.apply(ApplyRequest { no_rollback, ..request(1) }).await,
+            rig.apply(with!(request(1), no_rollback: no_rollback)).await,
             Code::Unavailable,
             &words,
         );
-        let dry_run = rig.apply(ApplyRequest { dry_run: true, ..request(1) }).await;
+        let dry_run = rig.apply(with!(request(1), dry_run: true)).await;
         assert_fails(dry_run, Code::FailedPrecondition, &["--roll-back"]);
         rig.world.lock().refuses = None;
         rig.apply(ending).await.unwrap();
@@ -107,7 +107,7 @@ async fn a_switch_that_is_down_must_be_left_out_by_name() {
     let mut rig = Rig::start(1000).await;
     rig.load(&marked::policy(1));
     rig.agents[3].go_away();
-    let impatient = ApplyRequest { patience_ms: Some(100), ..request(0) };
+    let impatient = with!(request(0), patience_ms: Some(100));
     assert_fails(
         rig.apply(impatient).await,
         Code::FailedPrecondition,
@@ -115,7 +115,7 @@ async fn a_switch_that_is_down_must_be_left_out_by_name() {
     );
     assert_eq!(rig.world.lock().attempts, 0);
 
-    rig.apply(ApplyRequest { without: vec!["s4".into()], ..request(0) }).await.unwrap();
+    rig.apply(with!(request(0), without: vec!["s4".into()])).await.unwrap();
     assert!(rig.holds(&marked::policy(0)[..3]));
 }
 

@@ -14,6 +14,16 @@ use tokio::net::TcpListener;
 
 use crate::switches::{Agent, World};
 
+/// A request with some fields changed.
+macro_rules! with {
+    ($request:expr, $($field:ident: $value:expr),+) => {{
+        let mut request = $request;
+        $(request.$field = $value;)+
+        request
+    }};
+}
+pub(crate) use with;
+
 /// The drain that the tests ask for, in which a packet crosses both links.
 const DRAIN: Duration = Duration::from_millis(12);
 
@@ -30,13 +40,10 @@ pub(crate) fn request_for(policy: &[Vec<Rule>]) -> ApplyRequest {
         switch: format!("s{number}"),
         flows: rules.iter().map(|rule| format!("{rule}\n")).collect(),
     };
-    ApplyRequest {
-        tables: (1..).zip(policy).map(table).collect(),
-        planning: planning(Objective::LeastOverhead(3.try_into().unwrap())),
-        drain_ms: Some(DRAIN.as_millis() as u32),
-        patience_ms: Some(60_000),
-        ..ApplyRequest::default()
-    }
+    let mut request = ApplyRequest::default();
+    request.tables = (1..).zip(policy).map(table).collect();
+    request.planning = planning(Objective::LeastOverhead(3.try_into().unwrap()));
+    with!(request, drain_ms: Some(DRAIN.as_millis() as u32), patience_ms: Some(60_000))
 }
 
 pub(crate) fn request(which: usize) -> ApplyRequest {
@@ -44,7 +51,7 @@ pub(crate) fn request(which: usize) -> ApplyRequest {
 }
 
 pub(crate) fn settling(goal: Goal) -> ApplyRequest {
-    ApplyRequest { goal: goal.into(), ..request_for(&[]) }
+    with!(request_for(&[]), goal: goal.into())
 }
 
 pub(crate) fn planning(objective: Objective) -> String {

@@ -184,7 +184,9 @@ impl Agent {
 
     /// Cuts its connections.
     pub(crate) fn go_away(&mut self) {
-        self.runtime.take().map(Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 

@@ -28,7 +28,7 @@ async fn no_packet_is_lost_or_mixed_and_no_table_passes_its_peak() {
 #[should_panic(expected = "flow")]
 async fn the_history_catches_an_update_without_drains() {
     let rig = Rig::start(1000).await;
-    rig.apply(ApplyRequest { drain_ms: Some(0), ..request(1) }).await.unwrap();
+    rig.apply(with!(request(1), drain_ms: Some(0))).await.unwrap();
     // However slow the machine, these packets are slower.
     let world = rig.world.lock();
     world.assert_consistent(world.history[0].0.elapsed());
@@ -37,7 +37,7 @@ async fn the_history_catches_an_update_without_drains() {
 #[tokio::test]
 async fn a_dry_run_and_an_unchanged_policy_write_nothing() {
     let rig = Rig::start(1000).await;
-    let news = rig.apply(ApplyRequest { dry_run: true, ..request(1) }).await.unwrap();
+    let news = rig.apply(with!(request(1), dry_run: true)).await.unwrap();
     assert_eq!(summary(&news).rounds.len(), 3);
     assert_eq!(summary(&rig.apply(request(0)).await.unwrap()).rounds.len(), 0);
     assert_eq!(rig.world.lock().attempts, 0);
@@ -52,7 +52,7 @@ async fn the_cap_is_the_capacity_that_the_controllers_paths_leave() {
         let paths = rules(&paths.collect::<String>());
         rig.world.lock().tables[2].extend(paths.into_iter().map(|rule| (rule.key, rule)));
     };
-    let fewest = || ApplyRequest { planning: planning(Objective::FewestRounds), ..request(1) };
+    let fewest = || with!(request(1), planning: planning(Objective::FewestRounds));
     fill(27);
     assert_fails(rig.apply(fewest()).await, Code::FailedPrecondition, &["s3 lacks 1 entry"]);
     fill(24);
@@ -64,8 +64,7 @@ async fn the_cap_is_the_capacity_that_the_controllers_paths_leave() {
 #[tokio::test]
 async fn the_busiest_flow_moves_first_by_the_counters_or_by_volumes() {
     let rig = Rig::start(15).await;
-    let first =
-        ApplyRequest { planning: planning(Objective::TrafficFirst), dry_run: true, ..request(1) };
+    let first = with!(request(1), planning: planning(Objective::TrafficFirst), dry_run: true);
     let ingress = marked::policy(0).remove(0);
     for busy in [1, 7, 12] {
         let bytes =
@@ -75,7 +74,7 @@ async fn the_busiest_flow_moves_first_by_the_counters_or_by_volumes() {
         assert!(summary.rounds.len() > 2 && summary.rounds[0].traffic_moved > 0.98, "{summary:?}");
     }
     let volume = |flow| Volume { flow: format!("udp,nw_dst=10.9.0.{flow}"), volume: 1.0 };
-    let even = ApplyRequest { volumes: (0..marked::FLOWS).map(volume).collect(), ..first };
+    let even = with!(first, volumes: (0..marked::FLOWS).map(volume).collect());
     assert!(summary(&rig.apply(even).await.unwrap()).rounds[0].traffic_moved < 0.9);
 }
 
@@ -95,12 +94,12 @@ async fn two_updates_at_once_take_turns() {
 #[tokio::test]
 async fn an_update_outlives_its_client_and_a_waiting_one_does_not() {
     let rig = Rig::start(1000).await;
-    let mut first = rig.begin(ApplyRequest { drain_ms: Some(100), ..request(1) }).await;
+    let mut first = rig.begin(with!(request(1), drain_ms: Some(100))).await;
     follow(&mut first, |news| matches!(news, News::Progress(_))).await.unwrap();
     let mut second = rig.begin(request_for(&[])).await;
     follow(&mut second, |news| matches!(news, News::Note(_))).await.unwrap();
     drop((first, second));
-    let third = rig.apply(ApplyRequest { dry_run: true, ..request(1) }).await.unwrap();
+    let third = rig.apply(with!(request(1), dry_run: true)).await.unwrap();
     assert_eq!(summary(&third).rounds.len(), 0);
     rig.assert_reached(1);
 }
@@ -122,8 +121,7 @@ async fn held_packets_are_waited_for_only_if_there_may_be_any() {
     for is_looping in [false, true] {
         rig.load(&open(0));
         rig.world.lock().is_looping = is_looping;
-        let one =
-            ApplyRequest { planning: planning(Objective::FewestRounds), ..request_for(&open(1)) };
+        let one = with!(request_for(&open(1)), planning: planning(Objective::FewestRounds));
         let news = rig.apply(one).await.unwrap();
         let holds = news.iter().any(|it| matches!(it, News::Progress(it) if it.phase == "hold"));
         assert_eq!(holds, is_looping);
@@ -133,19 +131,19 @@ async fn held_packets_are_waited_for_only_if_there_may_be_any() {
 #[tokio::test]
 async fn a_bad_request_is_refused_before_any_write() {
     let rig = Rig::start(1000).await;
-    let with = |switch: &str, flows: &str| ApplyRequest {
-        tables: vec![Table { switch: switch.into(), flows: flows.into() }],
-        ..ApplyRequest::default()
+    let holding = |switch: &str, flows: &str| {
+        let table = Table { switch: switch.into(), flows: flows.into() };
+        with!(ApplyRequest::default(), tables: vec![table])
     };
     let volumes = vec![Volume { flow: "ip".into(), volume: f64::NAN }];
     for (request, code, words) in [
-        (with("s9", ""), Code::InvalidArgument, "no switch \"s9\""),
-        (with("s1", "\nip actions=ct"), Code::InvalidArgument, "s1:2"),
-        (with("s1", "ip actions=9"), Code::FailedPrecondition, "port 9"),
-        (with("s1", "version=1 actions=2"), Code::FailedPrecondition, "version"),
-        (ApplyRequest { volumes, ..request(1) }, Code::InvalidArgument, "NaN"),
-        (ApplyRequest { planning: "{".into(), ..request(1) }, Code::InvalidArgument, "planner"),
-        (ApplyRequest { goal: 7, ..request(1) }, Code::InvalidArgument, "goal"),
+        (holding("s9", ""), Code::InvalidArgument, "no switch \"s9\""),
+        (holding("s1", "\nip actions=ct"), Code::InvalidArgument, "s1:2"),
+        (holding("s1", "ip actions=9"), Code::FailedPrecondition, "port 9"),
+        (holding("s1", "version=1 actions=2"), Code::FailedPrecondition, "version"),
+        (with!(request(1), volumes: volumes), Code::InvalidArgument, "NaN"),
+        (with!(request(1), planning: "{".into()), Code::InvalidArgument, "planner"),
+        (with!(request(1), goal: 7), Code::InvalidArgument, "goal"),
         (settling(Goal::Finish), Code::FailedPrecondition, "no update is unfinished"),
     ] {
         assert_fails(rig.apply(request).await, code, &[words]);

@@ -15,7 +15,8 @@ const CASES: u64 = 80;
 
 /// Three tiers of two switches. Ports 3 and 4 lead onwards, and the middle has a host of its own.
 const TIERS: &str = r#"{
-  "hosts": {"h1": {}, "h2": {}, "h3": {}, "h4": {}, "h5": {}, "h6": {}, "h7": {}, "h8": {}, "h9": {}},
+  "hosts": {"h1": {}, "h2": {}, "h3": {}, "h4": {}, "h5": {},
+    "h6": {}, "h7": {}, "h8": {}, "h9": {}},
   "switches": {"s1": {}, "s2": {}, "s3": {}, "s4": {}, "s5": {}, "s6": {}},
   "links": [
     ["h1", "s1-p1"], ["h2", "s1-p2"], ["h3", "s2-p1"], ["h4", "s2-p2"], ["h5", "s3-p5"],
