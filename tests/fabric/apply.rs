@@ -103,8 +103,15 @@ fn largest_tables(fabric: &Fabric, versions: &AtomicUsize, work: impl FnOnce()) 
 
 fn alternate(target: &str, updates: usize) {
     let Some((fabric, folder)) = ring(target) else { return };
-    let styles =
-        ["", "--rounds 2", "", "--baseline two-phase", "", "--max-overhead 0.5 --traffic-first", ""];
+    let styles = [
+        "",
+        "--rounds 2",
+        "",
+        "--baseline two-phase",
+        "",
+        "--max-overhead 0.5 --traffic-first",
+        "",
+    ];
     let versions = AtomicUsize::new(0);
     let update = |(number, style): (usize, &str)| {
         let (policy, mut plan) = (folder.path().join(FOLDERS[number % 2]), None);
