@@ -5,7 +5,7 @@
 //! path, last hop first. It fits the loops to what it measures, and moves loops and paths off links
 //! that fail or are overloaded. It answers ARP and neighbour solicitations, and floods nothing. It
 //! keeps nothing about loops or paths that it cannot read back or work out again, so it can be
-//! restarted at any time.
+//! restarted at any time. It writes policy tables only when asked to, through [`policy`].
 
 mod flow;
 mod gauges;
@@ -13,6 +13,7 @@ mod hosts;
 mod keeper;
 mod lines;
 mod links;
+mod metrics;
 mod neighbour;
 mod options;
 mod paths;
@@ -97,6 +98,8 @@ impl Controller {
         let shared = Arc::new(Shared::new(topology, options, tell));
         let mut tasks = JoinSet::new();
         tasks.spawn(Keeper::new(shared.clone(), keeping).run(news, request));
+        let own = shared.clone();
+        tasks.spawn(async move { own.writes.keep_time().await });
         tasks.spawn(paths::reroute::run(shared.clone(), requests));
         for (id, (name, address)) in shared.topology.switch_ids().zip(agents) {
             tasks.spawn(Session { shared: shared.clone(), id, name, address }.run(report.clone()));
@@ -113,6 +116,15 @@ impl Controller {
     /// Starts taking requests. Whoever can connect to `listener` can change the fabric.
     pub fn serve(&mut self, listener: TcpListener) {
         self.tasks.spawn(service::serve(self.shared.clone(), listener));
+    }
+
+    /// Starts serving Prometheus metrics at `/metrics`.
+    pub fn serve_metrics(&mut self, listener: TcpListener) {
+        let shared = self.shared.clone();
+        self.tasks.spawn(async move {
+            let served = ringway_metrics::serve(listener, move || Ok(metrics::page(&shared))).await;
+            served.unwrap_or_else(|error| tracing::warn!("metrics are served no more: {error}"));
+        });
     }
 
     /// Waits until every switch has been set up, however long an agent takes to appear.

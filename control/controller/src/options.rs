@@ -91,6 +91,9 @@ pub struct Options {
     pub proxy_of: BTreeMap<String, String>,
     /// Whether packets leave their loop at a later switch of their path.
     pub early_release: EarlyRelease,
+    /// Writes a path's hop while the next one is still under way, if it is expected to end at least
+    /// this much later. A packet may then get ahead of its rules, so by default there is none.
+    pub guard_time: Option<Duration>,
 }
 
 impl Default for Options {
@@ -106,6 +109,7 @@ impl Default for Options {
             proxies: Proxies::default(),
             proxy_of: BTreeMap::new(),
             early_release: EarlyRelease::default(),
+            guard_time: None,
         }
     }
 }

@@ -11,6 +11,7 @@ use crate::Options;
 use crate::gauges::Gauges;
 use crate::hosts::Hosts;
 use crate::keeper::{News, View};
+use crate::metrics::Updates;
 use crate::paths::claims::Claims;
 use crate::paths::install::Complaints;
 use crate::paths::routes::Routes;
@@ -23,6 +24,7 @@ pub(crate) struct Shared {
     pub(crate) hosts: Arc<Hosts>,
     pub(crate) writes: Writes,
     pub(crate) gauges: Gauges,
+    pub(crate) updates: Updates,
     pub(crate) claims: Claims,
     pub(crate) complaints: Complaints,
     pub(crate) last_reroute: Mutex<Option<Reroute>>,
@@ -43,8 +45,9 @@ impl Shared {
         let routes = Routes::new(topology.clone(), hosts.clone(), options.idle_timeout);
         Self {
             options: options.clone(),
-            writes: Writes::new(switches),
+            writes: Writes::new(switches, options.guard_time),
             gauges: Gauges::new(switches),
+            updates: Updates::default(),
             claims: Claims::default(),
             complaints: Complaints::new(switches),
             last_reroute: Mutex::new(None),

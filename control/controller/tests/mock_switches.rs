@@ -10,6 +10,7 @@ use ringway_p4runtime::{
     Atomicity, Counters, Device, DeviceInfo, Entry, Event, FabricState, Failure, RuleFilter,
     RuleState, Server, Update, UpdateError,
 };
+use ringway_schedule::{Line as Cost, Order, SwitchCosts};
 use ringway_testkit::{frames, port};
 use ringway_topology::Topology;
 use tokio::net::TcpListener;
@@ -154,6 +155,22 @@ async fn a_refused_hop_gets_none_upstream_and_the_next_miss_tries_again() {
         let packet = line.miss(payload);
         line.expect(&[(3, Told::Rule), (2, Told::Rule), (1, packet)]).await;
     }
+}
+
+#[tokio::test]
+async fn with_a_guard_time_a_hop_does_not_wait_for_the_next() {
+    let mut options = Options::default();
+    options.guard_time = Some(Duration::ZERO);
+    let mut line = Line::start(&options, &[(3, Told::Rule)]).await;
+    let slow = SwitchCosts::new(Order::Any, Cost::flat(50.0), Cost::flat(50.0), Cost::flat(50.0));
+    line.controller.set_costs(Topology::load("linear:3").unwrap().find_switch("s2").unwrap(), slow);
+    line.ready().await;
+    let packet = (1, line.miss(1));
+    let mut told = Vec::new();
+    while told.last() != Some(&packet) {
+        told.extend(line.log.recv().await);
+    }
+    assert!(told.contains(&(2, Told::Rule)) && !told.contains(&(1, Told::Rule)), "{told:?}");
 }
 
 #[tokio::test]

@@ -44,6 +44,10 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "SECONDS", default_value_t = Options::default().idle_timeout.get())]
     #[arg(value_parser = value_parser!(u16).range(1..))]
     idle_timeout: u16,
+    /// Write a path's hop while the next is under way, if it should end this much later. Packets
+    /// may then get ahead of their rules
+    #[arg(long, value_name = "MS", value_parser = value_parser!(u64).range(..=MAX_MILLIS))]
+    guard_time: Option<u64>,
     /// The score database with the switches' costs [default: that of `ringway probe`]
     #[arg(long, value_name = "FILE")]
     pub(super) scores: Option<PathBuf>,
@@ -115,6 +119,7 @@ impl Flags {
             Some(format!("--loop-share={}%", self.loop_share)),
             word("early-release", self.early_release),
             word("proxy", self.proxy),
+            self.guard_time.map(|time| format!("--guard-time={time}")),
             scores.map(|path| format!("--scores={}", path.display())),
         ];
         let pairs =
@@ -148,6 +153,7 @@ impl Flags {
         options.proxy_of = self.proxy_of.iter().cloned().collect();
         options.answer_delay = Duration::from_millis(self.answer_delay);
         options.hold = self.hold.map_or(options.hold, Duration::from_millis);
+        options.guard_time = self.guard_time.map(Duration::from_millis);
         options.stretch_hold = self.hold.is_none();
         options.loop_share = Share::percent(self.loop_share).context("--loop-share is no share")?;
         options.loop_kbps = self.loop_rate.and_then(|mbits| NonZeroU32::new(mbits * 1000));

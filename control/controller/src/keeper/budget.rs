@@ -112,13 +112,14 @@ impl<'a> Budget<'a> {
         })
     }
 
-    /// Every packet crosses every link of its loop, so the entrances together admit less than the
-    /// `packets` that it passes in a second, and no more than fit in it until they are answered.
+    /// Every packet crosses every link of its loop, so the entrances together admit half of the
+    /// `packets` that its pace allows in a second: a busy machine's timers run late, and it passes
+    /// fewer. Nor do they admit more than fit in it until they are answered.
     fn meter(&self, switch: SwitchId, ring: &Ring, packets: u64) -> (u64, u64) {
         let part = |whole: u64| whole * self.weight(switch) / self.wishes[&ring.id].1;
         let fitting = (ROOM as f64 / self.tuning.slowest().as_secs_f64()) as u64;
         let queue = ROOM.min((packets as f64 * QUEUE.as_secs_f64()) as u64);
-        (part(fitting.min(packets * 4 / 5)), part(queue).max(LEAST_BURST.min(queue / 2)))
+        (part(fitting.min(packets / 2)), part(queue).max(LEAST_BURST.min(queue / 2)))
     }
 }
 

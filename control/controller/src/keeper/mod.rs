@@ -187,7 +187,8 @@ impl Keeper {
         for link in links.into_iter().filter(|&link| old.state(link) != new.state(link)) {
             let [a, b] =
                 [topology.link(link).a, topology.link(link).b].map(|at| self.shared.name(at));
-            tracing::info!("the link from {a} to {b} is {}", new.state(link));
+            let state = new.state(link);
+            tracing::info!(a, b, state, "the link from {a} to {b} is {state}");
         }
     }
 

@@ -148,13 +148,16 @@ impl Rollout {
         };
         hops.extend(holds.hops.iter().filter(is_draining));
 
+        let is_heard = self.neighbours_read_tags(switch, goal.topology, now);
         let proxy = self.proxy(switch, goal);
         let entrance = goal.budget.entrance(switch, proxy.is_some());
-        let is_complete = entrance.is_none_or(|entrance| whole.contains(&entrance.loop_id));
+        let is_complete = is_heard && entrance.is_none_or(|it| whole.contains(&it.loop_id));
         let miss = match (entrance, holds.miss) {
-            (Some(entrance), _) if is_complete => MissPolicy::Loop(entrance),
-            (Some(_), MissPolicy::Loop(old)) if !is_fabric(old.out_port) => MissPolicy::Report,
-            (Some(_), old) => old,
+            (_, MissPolicy::Loop(old)) if !is_complete && !is_fabric(old.out_port) => {
+                MissPolicy::Report
+            }
+            (_, old) if !is_complete => old,
+            (Some(entrance), _) => MissPolicy::Loop(entrance),
             (None, _) if proxy.is_some() || goal.miss == Miss::Drop => MissPolicy::Report,
             (None, _) => MissPolicy::Controller,
         };
@@ -164,6 +167,14 @@ impl Rollout {
         };
         let ports = goal.topology.neighbours(switch).iter().map(port).collect();
         Some(Setup { fabric: FabricState { ports, hops, miss }, proxy, is_complete })
+    }
+
+    /// A switch that holds packets sends tags, which an edge port would take for a host's frames.
+    fn neighbours_read_tags(&self, switch: SwitchId, topology: &Topology, now: Instant) -> bool {
+        topology.neighbours(switch).iter().all(|&Adjacency { peer, .. }| {
+            let has_port = |it: &Setup| it.fabric.ports.iter().any(|it| it.port == peer.port);
+            self.holds(peer.switch).is_some_and(has_port) || self.is_lost(peer.switch, now)
+        })
     }
 
     /// A switch keeps its own packets while its neighbour cannot.

@@ -1,20 +1,14 @@
 //! Has flow engineering (Mazu, section 6.1) choose the paths of the flows that must move, so that
 //! the slowest switch is done soonest.
 
-use std::time::Duration;
-
 use ringway_flow::TableId;
-use ringway_placement::{Demand, Misfit, Network, Options, Routing, Switch};
+use ringway_placement::{Demand, Misfit, Network, Switch};
 use ringway_topology::{Endpoint, Topology};
 use rustc_hash::FxHashMap;
 
 use super::survey::{Case, Cause, Move};
 use crate::keeper::View;
 use crate::links::link_ids;
-
-/// A hop beyond the shortest path is bandwidth spent for as long as its flow lasts. So detours must
-/// find room for more flows, or save this much time.
-const WORTHWHILE: Duration = Duration::from_millis(25);
 
 /// Replaces the new paths of `cases`. A flow that fits nowhere keeps its shortest path if its own
 /// has failed, and otherwise stays where it is.
@@ -54,7 +48,7 @@ pub(crate) fn engineer(
     }
     others.into_iter().for_each(|(at, mbps)| network.carry(at, mbps.max(0.0)));
 
-    for (case, path) in cases.iter_mut().zip(route(&network, &demands).paths) {
+    for (case, path) in cases.iter_mut().zip(network.reroute(&demands).paths) {
         match (path, &mut case.moving) {
             (Ok(path), Some(moving)) => moving.new = path,
             (Err(Misfit::Bandwidth(_)), Some(Move { cause: Cause::Overload, .. })) => {
@@ -63,20 +57,6 @@ pub(crate) fn engineer(
             _ => {}
         }
     }
-}
-
-fn route(network: &Network, demands: &[Demand]) -> Routing {
-    let mut shortest = Options::live();
-    shortest.detour = Some(0);
-    let misfits = |routing: &Routing| routing.paths.iter().filter(|path| path.is_err()).count();
-    let direct = network.route(demands, &shortest);
-    if misfits(&direct) == 0 && direct.slowest <= WORTHWHILE {
-        return direct;
-    }
-    let longer = network.route(demands, &Options::live());
-    let is_better =
-        (misfits(&longer), longer.slowest + WORTHWHILE) < (misfits(&direct), direct.slowest);
-    if is_better { longer } else { direct }
 }
 
 /// Estimates of the flows' rates, of which the controller sees only the sum on each link.

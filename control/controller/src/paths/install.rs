@@ -71,27 +71,20 @@ async fn write_path(shared: &Shared, routes: &Routes, flow: &Flow, path: &[Endpo
             release::choose(&shared.view(), &shared.options, &shared.topology, path, write_time)
         {
             // Nothing waits for these, and a switch that has a policy is meant to refuse its own.
-            let rules =
-                onward[..hops].iter().map(hop).map(|(at, it)| (at, release::rule(it, held_at)));
-            drop(shared.writes.run(job(shared, rules)));
+            drop(shared.writes.run(release::job(onward[..hops].iter().map(hop), held_at)));
         }
     }
     write(shared, [hop(&path[0])]).await
 }
 
-/// Rules that go in one after another, in time for the packets that wait.
-fn job(shared: &Shared, rules: impl IntoIterator<Item = (SwitchId, Rule)>) -> Job {
-    let mut job = Job::by(Instant::now() + shared.hold() / 2);
-    job.chain(rules.into_iter().map(|(switch, rule)| (switch, Update::Put(rule.into()))));
-    job
-}
-
-/// Says whether packets now see all of the rules.
+/// Writes rules one after another, and says whether packets now see them all.
 fn write<R: IntoIterator<Item = (SwitchId, Rule)>>(
     shared: &Shared,
     rules: R,
 ) -> impl Future<Output = bool> + use<'_, R> {
-    let written = shared.writes.run(job(shared, rules));
+    let mut job = Job::by(Instant::now() + shared.hold() / 2);
+    job.chain(rules.into_iter().map(|(switch, rule)| (switch, Update::Put(rule.into()))));
+    let written = shared.writes.run(job);
     async { written.await.inspect_err(|refusals| complain(shared, refusals)).is_ok() }
 }
 
@@ -102,7 +95,8 @@ pub(crate) fn complain(shared: &Shared, refusals: &[Refusal]) {
         if let Some(error) = error
             && logged.is_none_or(|then| then.elapsed() >= LOG_INTERVAL)
         {
-            tracing::warn!("{} refuses new flows: {error}", shared.topology.switch(*switch).name);
+            let switch = &shared.topology.switch(*switch).name;
+            tracing::warn!(switch, "{switch} refuses new flows: {error}");
             *logged = Some(Instant::now());
         }
     }

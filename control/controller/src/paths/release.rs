@@ -9,11 +9,13 @@ use std::time::Duration;
 
 use ringway_flow::fabric::held_at;
 use ringway_flow::{Field, Priority, Rule};
-use ringway_topology::{Endpoint, LinkId, Topology};
+use ringway_p4runtime::Update;
+use ringway_topology::{Endpoint, LinkId, SwitchId, Topology};
 
 use crate::keeper::View;
 use crate::keeper::tuning::KBIT_PER_PACKET;
 use crate::links::link_at;
+use crate::writes::Job;
 use crate::{EarlyRelease, Options};
 
 /// The seconds that a release rule lasts. A packet that it misses is released at its entrance.
@@ -75,8 +77,18 @@ pub(crate) fn choose(
     best.map(|(_, hops)| (held_at(ring.id, station), hops))
 }
 
-/// The release rule that does what a flow's own `rule` does.
-pub(crate) fn rule(mut rule: Rule, held_at: u32) -> Rule {
+/// Writes a release rule beside each of a flow's own `rules`, until one is refused.
+pub(crate) fn job(rules: impl Iterator<Item = (SwitchId, Rule)>, held_at: u32) -> Job {
+    let (mut job, mut last) = (Job::default(), None);
+    for (switch, own) in rules {
+        let written = job.push(last, switch, Update::Put(rule(own, held_at).into()));
+        // No guard time overlaps a join.
+        last = Some(job.join([written]));
+    }
+    job
+}
+
+fn rule(mut rule: Rule, held_at: u32) -> Rule {
     let set = rule.key.matches.set(Field::HeldAt, held_at.into());
     set.expect("a flow's own rule does not match it");
     rule.key.priority = Priority(rule.key.priority.0 + PRIORITY_GAP);

@@ -16,6 +16,7 @@ use super::install::complain;
 use super::routes::Routes;
 use super::survey::{Case, survey};
 use crate::Shared;
+use crate::links::link_at;
 use crate::status::Reroute;
 use crate::writes::Job;
 
@@ -51,6 +52,8 @@ pub(crate) async fn run(shared: Arc<Shared>, mut requests: mpsc::UnboundedReceiv
         round += 1;
         if done.flows > 0 {
             tracing::info!(
+                flows = done.flows,
+                ms = done.ms,
                 "rerouted {} flows by {} writes in {:.1} ms",
                 done.flows,
                 done.writes,
@@ -114,16 +117,25 @@ async fn sweep(
     complain(shared, &refusals);
     done.ms += began.elapsed().as_secs_f64() * 1e3;
 
-    let refusing = refusals.iter().map(|refusal| refusal.switch).collect();
+    remove_dead_ends(shared, &cases, refusals.iter().map(|it| it.switch).collect()).await;
+    is_whole
+}
+
+/// Waits first for the packets that are still on the old paths, which may get through.
+async fn remove_dead_ends(shared: &Shared, cases: &[Case], refusing: BTreeSet<SwitchId>) {
+    let view = shared.view();
+    let delay = |&at: &Endpoint| view.links.get(link_at(&shared.topology, at)?.link).delay();
+    let trips =
+        cases.iter().flat_map(|case| &case.moving).map(|it| it.old.iter().filter_map(delay).sum());
+    tokio::time::sleep(trips.max().unwrap_or(Duration::ZERO).saturating_mul(2).min(PATIENCE)).await;
     let mut job = Job::default();
-    for case in &cases {
+    for case in cases {
         for switch in leftovers(case, &refusing) {
             job.push(None, switch, Update::Discard(Key::Rule(case.flow.key())));
         }
     }
     // A switch that fails here has gone away, and is looked at again when it is back.
     drop(shared.writes.run(job));
-    is_whole
 }
 
 /// Each switch's reactive rules, and whether all that are connected have answered.

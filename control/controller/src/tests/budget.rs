@@ -63,11 +63,11 @@ fn at_any_miss_rate_paces_keep_to_their_share_and_meters_to_their_paces() {
 fn a_busy_entrance_gets_most_of_its_loop_and_one_without_a_proxy_all() {
     let mut rig = Rig::of("ring:8");
     let busy = rig.topology.switch_ids().next().unwrap();
-    assert_eq!(rig.entrance(busy).map(|it| (it.rate, it.burst)), Some((416, 52)));
+    assert_eq!(rig.entrance(busy).map(|it| (it.rate, it.burst)), Some((260, 52)));
     let mut reading = rig.answers(3);
     reading.misses[0] = 2500;
     rig.pass(1, &reading);
-    assert!(rig.entrance(busy).unwrap().rate > 2000);
+    assert!(rig.entrance(busy).unwrap().rate > 1400);
 
     let rig = Rig::new(rig.topology, Options { proxies: Proxies::None, ..Options::default() });
     assert_eq!(rig.entrance(busy).map(|it| (it.rate, it.burst)), Some((4166, 4096)));

@@ -6,14 +6,15 @@
 mod job;
 mod sender;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use ringway_p4runtime::Client;
 use ringway_schedule::{DagId, Occupancy, Scheduler, SwitchCosts};
 use ringway_topology::SwitchId;
 use rustc_hash::FxHashMap;
-use tokio::sync::{Notify, oneshot};
+use tokio::sync::{Notify, oneshot, watch};
+use tokio::time::sleep_until;
 
 use self::job::Refusals;
 pub(crate) use self::job::{Change, Job, Refusal};
@@ -23,6 +24,8 @@ pub(crate) struct Writes {
     state: Mutex<State>,
     /// Tells each switch's sender that there is a batch.
     bells: Vec<Notify>,
+    /// When a guard time next lets a request go ahead.
+    alarm: watch::Sender<Option<Instant>>,
 }
 
 struct State {
@@ -35,11 +38,28 @@ struct State {
 }
 
 impl Writes {
-    pub(crate) fn new(switches: usize) -> Self {
-        let (scheduler, waiting) = Default::default();
+    pub(crate) fn new(switches: usize, guard_time: Option<Duration>) -> Self {
+        let mut options = ringway_schedule::Options::default();
+        options.guard = guard_time;
+        let (scheduler, waiting) = (Scheduler::new(options), FxHashMap::default());
         let (clients, costs) = (vec![None; switches], vec![None; switches]);
         let state = State { scheduler, waiting, clients, costs, late: 0 }.into();
-        Self { state, bells: (0..switches).map(|_| Notify::new()).collect() }
+        let bells = (0..switches).map(|_| Notify::new()).collect();
+        Self { state, bells, alarm: watch::Sender::new(None) }
+    }
+
+    /// Dispatches the requests that a guard time lets go ahead, when their time comes.
+    pub(crate) async fn keep_time(&self) {
+        let mut alarm = self.alarm.subscribe();
+        loop {
+            let at = *alarm.borrow_and_update();
+            tokio::select! {
+                _ = alarm.changed() => {}
+                () = sleep_until(at.unwrap_or_else(Instant::now).into()), if at.is_some() => {
+                    self.dispatch(&mut self.state.lock());
+                }
+            }
+        }
     }
 
     /// The way to read a switch, while it is connected.
@@ -96,6 +116,8 @@ impl Writes {
             state.late += outcome.missed.len() as u64;
             state.waiting.remove(&outcome.dag).map(|end| end.send(()));
         }
+        let at = state.scheduler.wake_at();
+        self.alarm.send_if_modified(|set| std::mem::replace(set, at) != at);
     }
 }
 

@@ -27,8 +27,7 @@ impl Sender<'_> {
     /// Writes what the scheduler hands out, until the connection fails.
     pub(crate) async fn run(mut self, writer: &Writer) -> Result<Infallible, Error> {
         loop {
-            let batch = self.writes.state.lock().scheduler.next_batch(self.switch, Instant::now());
-            let Some(batch) = batch else {
+            let Some(batch) = self.next_batch() else {
                 self.writes.bells[self.switch.index()].notified().await;
                 continue;
             };
@@ -37,6 +36,14 @@ impl Sender<'_> {
             let failures = send(writer, changes).await?;
             self.finish(failures.into_iter().map(|it| (it.index, Some(it.error))));
         }
+    }
+
+    fn next_batch(&self) -> Option<Vec<(Change, Refusals)>> {
+        let mut state = self.writes.state.lock();
+        let batch = state.scheduler.next_batch(self.switch, Instant::now());
+        // With a guard time, one batch's start can free other switches' requests.
+        self.writes.dispatch(&mut state);
+        batch
     }
 
     fn finish(&mut self, failures: impl Iterator<Item = (usize, Option<UpdateError>)>) {
