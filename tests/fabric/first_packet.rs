@@ -11,7 +11,8 @@ use ringway_topology::{Host, Topology};
 use serde_json::json;
 
 use crate::harness::{
-    Counts, Fabric, LASTING, LONG_HOLD, arrives_once, counts, eventually, parse_topology, topology,
+    Counts, Fabric, LASTING, LONG_HOLD, arrives_once, counts, dropped, eventually, held,
+    parse_topology, topology,
 };
 
 const SLOW: &[&str] = &[LONG_HOLD, "--idle-timeout=600", "--answer-delay=100"];
@@ -83,12 +84,17 @@ fn carry_everything(topology: Topology, flags: &[&str], check: impl Fn(Counts, u
     }
 }
 
-/// Every flow's first packet goes round a loop, every packet leaves it again, and none is dropped.
+/// Every flow's first packet waits in a loop or, if that is full, in a proxy, and none is dropped.
 fn through_loops(topology: Topology, flags: &[&str]) {
     carry_everything(topology, flags, |moved, first_packets| {
-        let looped = moved.get("looped").copied().unwrap_or(0) as usize;
-        assert!(looped >= first_packets, "{moved:?} for {first_packets} flows");
-        assert_eq!(moved, counts(&[("looped", looped), ("released", looped)]));
+        assert!(held(&moved) >= first_packets, "{moved:?} for {first_packets} flows");
+        assert!(moved.contains_key("released") && dropped(&moved) == 0, "{moved:?}");
+    });
+}
+
+fn through_proxies(topology: Topology, flags: &[&str]) {
+    carry_everything(topology, flags, |moved, first_packets| {
+        assert!(moved["proxied"] as usize >= first_packets && moved.len() == 1, "{moved:?}");
     });
 }
 
@@ -136,22 +142,41 @@ macro_rules! prompt_and_slow {
 }
 
 prompt_and_slow! {
-    geant_graphml: through_loops(shared("zoo/Geant2012.graphml"));
-    geant_gml: through_loops(shared("zoo/Geant2012.gml"));
-    cernet_graphml: through_loops(shared("zoo/Cernet.graphml"));
-    cernet_gml: through_loops(shared("zoo/Cernet.gml"));
-    amres_graphml: through_loops(shared("zoo/Amres.graphml"));
-    amres_gml: through_loops(shared("zoo/Amres.gml"));
     pod: through_loops(shared("p4-tutorials/pod.json"));
     fat_tree: through_loops([topology("fattree:4")]);
     line: through_loops([topology("linear:4")]);
     bmv2: through_loops(with_bmv2(1));
     bmv2_and_xdp_in_turn: through_loops(with_bmv2(2));
-    lone_switch: through_the_controller([parse_topology(&json!({
+    lone_switch: through_proxies([parse_topology(&json!({
         "hosts": {"h1": {}, "h2": {}},
         "switches": {"s1": {}},
         "links": [["h1", "s1-p1"], ["h2", "s1-p2"]],
     }))]);
+}
+
+/// The large networks of the Topology Zoo, each from its two files and at one speed from each.
+macro_rules! zoo {
+    ($($name:ident: $file:literal;)*) => {$(
+        mod $name {
+            use super::*;
+
+            #[test]
+            fn from_graphml_with_prompt_answers() {
+                shared(concat!("zoo/", $file, ".graphml")).into_iter().for_each(|it| through_loops(it, LASTING));
+            }
+
+            #[test]
+            fn from_gml_with_answers_100_ms_late() {
+                shared(concat!("zoo/", $file, ".gml")).into_iter().for_each(|it| through_loops(it, SLOW));
+            }
+        }
+    )*};
+}
+
+zoo! {
+    geant: "Geant2012";
+    cernet: "Cernet";
+    amres: "Amres";
 }
 
 #[test]

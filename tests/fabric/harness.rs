@@ -10,7 +10,7 @@ use std::time::Duration;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use ringway_lab::{Options, Running};
-use ringway_netdev::{PacketSocket, has_ipv6};
+use ringway_netdev::{Interface, PacketSocket, has_ipv6};
 use ringway_testkit::require_root;
 use ringway_testkit::traffic::{Load, PATIENCE, Pair};
 use ringway_topology::Topology;
@@ -96,15 +96,25 @@ impl Fabric {
         json(&succeeded(self.ringway("status --json", "")))
     }
 
-    /// The fabric's counters, once no packet is left in a loop.
+    /// The fabric's counters, once they stand still. They do not while a packet is in a loop.
     pub(crate) fn settled(&self) -> Counts {
         let mut all = Counts::new();
         eventually("the loops to empty", || {
-            all = serde_json::from_value(self.status()["packets"].take()).unwrap();
-            let ends = ["dropped_hold_expired", "dropped_loop_broken", "dropped_loop_queue"];
-            all["looped"] <= all["released"] + ends.iter().map(|&end| all[end]).sum::<u64>()
+            let now = serde_json::from_value(self.status()["packets"].take()).unwrap();
+            std::mem::replace(&mut all, now) == all
         });
         all
+    }
+
+    /// Waits until the controller has set every switch up and says something, and returns all
+    /// that it says.
+    pub(crate) fn await_control(&self, what: &str, holds: impl Fn(&Value) -> bool) -> Value {
+        let mut said = Value::Null;
+        eventually(what, || {
+            said = self.status()["controller"].take();
+            said["settled"] == true && holds(&said)
+        });
+        said
     }
 
     /// How the counters move during `step`, apart from those that depend on timing.
@@ -112,9 +122,10 @@ impl Fabric {
         let before = self.settled();
         step();
         let mut moved = self.settled();
+        let timed = ["laps", "reported", "punted", "held_for_order", "dropped"];
         moved.retain(|name, count| {
             *count -= before[name];
-            *count > 0 && !["laps", "reported", "punted", "dropped"].contains(&name.as_str())
+            *count > 0 && !timed.contains(&name.as_str())
         });
         moved
     }
@@ -134,6 +145,13 @@ impl Fabric {
         self.lab.netns(&self.topology.hosts()[index].name).unwrap()
     }
 
+    /// The interface by which a switch reaches its neighbour.
+    pub(crate) fn port(&self, switch: &str, neighbour: &str) -> Interface {
+        let [from, to] = [switch, neighbour].map(|name| self.topology.find_switch(name).unwrap());
+        let link = self.topology.neighbours(from).iter().find(|link| link.peer.switch == to);
+        self.lab.netns(switch).unwrap().interface(&format!("p{}", link.unwrap().port)).unwrap()
+    }
+
     /// Sends and receives whole frames on a host's interface.
     pub(crate) fn wire(&self, host: usize) -> PacketSocket {
         PacketSocket::open(&self.host(host).interface("eth0").unwrap()).unwrap()
@@ -148,6 +166,20 @@ impl Drop for Fabric {
             eprintln!("{}", String::from_utf8_lossy(&[status, log].concat()));
         }
     }
+}
+
+/// How many packets these counters say were dropped.
+pub(crate) fn dropped(moved: &Counts) -> usize {
+    moved
+        .iter()
+        .filter(|(name, _)| name.starts_with("dropped_"))
+        .map(|(_, &count)| count as usize)
+        .sum()
+}
+
+/// How many they say had to wait, in a loop or a proxy. One that did both counts twice.
+pub(crate) fn held(moved: &Counts) -> usize {
+    ["looped", "proxied"].iter().filter_map(|&name| moved.get(name)).sum::<u64>() as usize
 }
 
 /// Checks that each datagram of `load` arrives, at its size, and that none arrives twice.

@@ -1,48 +1,19 @@
 //! A fabric while its controller, an agent or a BMv2 is away, and when there is too much to hold.
 
-use std::io::{BufRead, BufReader};
 use std::net::TcpListener;
 use std::os::fd::OwnedFd;
-use std::process::{Child, Command, Stdio};
 
 use nix::sys::signal::Signal;
 use ringway_testkit::require_bmv2;
 use ringway_testkit::traffic::{Load, PATIENCE, Pair};
 
+use crate::daemon::Daemon;
 use crate::harness::{
-    Fabric, LASTING, LONG_HOLD, MOMENT, RINGWAY, arrives_once, counts, end, eventually, signal,
-    succeeded, topology,
+    Fabric, LASTING, LONG_HOLD, MOMENT, RINGWAY, arrives_once, counts, end, eventually, succeeded,
+    topology,
 };
 
 const POLICY: &str = "priority=9,tcp,tp_dst=23 actions=drop";
-
-/// A controller or an agent that a test started, and that ends with it.
-struct Daemon(Child);
-
-impl Daemon {
-    fn start(command: &mut Command) -> Self {
-        let mut daemon = Self(command.stdout(Stdio::piped()).spawn().unwrap());
-        let first_line = BufReader::new(daemon.0.stdout.take().unwrap()).lines().next();
-        assert_eq!(first_line.unwrap().unwrap(), "ready");
-        daemon
-    }
-
-    fn controller(fabric: &Fabric, flags: &[&str]) -> Self {
-        let topology = fabric.lab.topology_file();
-        Self::start(Command::new(RINGWAY).arg("controller").arg(topology).args(flags))
-    }
-
-    fn terminate(mut self) {
-        signal(self.0.id(), Signal::SIGTERM);
-        assert!(self.0.wait().unwrap().success());
-    }
-}
-
-impl Drop for Daemon {
-    fn drop(&mut self) {
-        let _ = (self.0.kill(), self.0.wait());
-    }
-}
 
 /// Waits until a new flow gets through, trying one after another from `first` on.
 fn await_service(pair: &Pair, mut first: u16) {
@@ -55,6 +26,9 @@ fn await_service(pair: &Pair, mut first: u16) {
 /// Takes in what `await_service` left on its way.
 fn drain(fabric: &Fabric, pair: &Pair) {
     fabric.settled();
+    fabric.await_control("its loops again", |it| {
+        it["links"].as_array().unwrap().iter().all(|link| link["state"] == "up")
+    });
     pair.arrivals(10 * MOMENT).for_each(drop);
 }
 
@@ -68,14 +42,12 @@ fn without_a_controller_held_packets_expire_and_installed_flows_go_on() {
     // This one stays just long enough to set the default hold time.
     Daemon::controller(&fabric, &[]).terminate();
 
-    let mut moved = fabric.moved(|| {
-        let looped = fabric.settled()["looped"] as usize;
-        pair.send(&Load::bursts(10..20));
-        fabric.await_count("looped", looped + 80);
+    let moved = fabric.moved(|| {
+        pair.send(&Load::bursts(10..40));
+        fabric.await_count("dropped_hold_expired", 240);
     });
-    // The hosts may meanwhile check on each other's addresses, and get no answer.
-    moved.remove("dropped_no_controller");
-    assert_eq!(moved, counts(&[("looped", 80), ("dropped_hold_expired", 80)]));
+    let (looped, proxied) = (moved["looped"], moved["proxied"]);
+    assert_eq!((looped + proxied, moved["dropped_hold_expired"]), (240, 240));
     arrives_once(&pair, &Load::bursts(0..10));
 }
 
@@ -169,8 +141,8 @@ fn a_killed_bmv2_comes_back_with_its_rules_and_loops() {
 }
 
 #[test]
-fn what_the_meter_refuses_is_counted_and_the_rest_arrives() {
-    let flags = [LONG_HOLD, "--loop-rate=6"];
+fn without_a_proxy_what_the_meter_refuses_is_counted_and_the_rest_arrives() {
+    let flags = [LONG_HOLD, "--loop-rate=6", "--proxy=none"];
     let Some(fabric) = Fabric::up(topology("linear:2"), &flags) else { return };
     let pair = fabric.pair(0, 1);
     let moved = fabric.moved(|| pair.send(&Load::single(0..8000)));

@@ -9,8 +9,8 @@ use ringway_topology::Topology;
 use serde_json::json;
 
 use crate::harness::{
-    Fabric, LASTING, LONG_HOLD, MOMENT, arrives_once, counts, eventually, parse_topology,
-    succeeded, topology,
+    Fabric, LASTING, LONG_HOLD, MOMENT, arrives_once, counts, dropped, eventually, held,
+    parse_topology, succeeded, topology,
 };
 
 /// The reactive rules of each switch.
@@ -46,7 +46,7 @@ fn an_idle_flow_loses_its_rules_and_no_packet() {
     arrives_once(&pair, &Load::bursts(0..10));
     eventually("the rules to expire", || sizes(&fabric) == [0; 3]);
     let moved = fabric.moved(|| arrives_once(&pair, &Load::single(0..10)));
-    assert!(moved["looped"] >= 10 && moved.len() == 2, "{moved:?}");
+    assert!(held(&moved) >= 10 && dropped(&moved) == 0, "{moved:?}");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Numbered and timed UDP datagrams from one host to another, through their own network stacks.
 
+use std::collections::HashMap;
 use std::io::ErrorKind;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::ops::Range;
@@ -60,6 +61,17 @@ pub struct Arrival {
     pub latency: Duration,
 }
 
+/// How many of `arrivals` came after a later datagram of their flow.
+pub fn overtaken(arrivals: &[Arrival]) -> usize {
+    let mut furthest = HashMap::new();
+    let is_late = |arrival: &&Arrival| {
+        let place = furthest.entry(arrival.flow).or_insert(arrival.place);
+        *place = arrival.place.max(*place);
+        arrival.place < *place
+    };
+    arrivals.iter().filter(is_late).count()
+}
+
 /// A sending host, and a socket in a receiving one.
 #[derive(Debug)]
 pub struct Pair {
@@ -94,6 +106,11 @@ impl Pair {
 
     /// Sends `load`, and leaves it to [`Pair::arrivals`].
     pub fn send(&self, load: &Load) {
+        self.send_spaced(load, Duration::ZERO);
+    }
+
+    /// Does the same with a pause after each datagram, so that a flow's rule can come in its midst.
+    pub fn send_spaced(&self, load: &Load, pause: Duration) {
         let to = self.receiver.local_addr().unwrap();
         let any: IpAddr =
             if to.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
@@ -108,6 +125,7 @@ impl Pair {
                 }
                 for (place, &size) in (0..).zip(&load.sizes) {
                     put_on_the_wire(&socket, &self.datagram(flow, place, size), to);
+                    std::thread::sleep(pause);
                 }
             }
         };
