@@ -61,7 +61,7 @@ fn compare(ringway: &Path) -> Result<()> {
         println!("{name:34}{:>12}{:>17}", cell(&loops), cell(&drops));
     };
     row("Packets sent", |outcome| outcome.sent.to_string());
-    row("Packets held in a loop", |outcome| outcome.held.to_string());
+    row("Packets held", |outcome| outcome.held.to_string());
     row("Packets lost", |outcome| outcome.lost.to_string());
     row("Time to the first packet, median", |outcome| time(outcome.first_packet));
     row("Time to connect over TCP, median", |outcome| time(outcome.handshake));
@@ -78,9 +78,9 @@ fn try_out(ringway: &Path, miss: &str) -> Result<Outcome> {
     let lab = lab::up(ringway, TOPOLOGY, &[miss])?;
     let pairs = lab::opposite_pairs(&lab)?;
     let load = Load { gap: Duration::from_millis(40), ..Load::bursts(0..FLOWS_PER_PAIR) };
-    let held_before = looped(ringway, &lab)?;
+    let held_before = held_so_far(ringway, &lab)?;
     let arrivals = in_parallel(&pairs, |pair| pair.exchange(&load, QUIET)).concat();
-    let held = looped(ringway, &lab)? - held_before;
+    let held = held_so_far(ringway, &lab)? - held_before;
 
     let handshakes = in_parallel(&lab::opposite_hosts(&lab), |(from, to)| {
         let listener = lab.netns(&to.name)?.run(|| TcpListener::bind((to.ip, 0)))??;
@@ -101,11 +101,9 @@ fn try_out(ringway: &Path, miss: &str) -> Result<Outcome> {
     })
 }
 
-/// The packets that have entered a loop, by the switches' own counters.
-fn looped(ringway: &Path, lab: &Lab) -> Result<u64> {
-    let mut status = shell::command(ringway);
-    let status =
-        shell::output(status.args(["status", "--json", "--name", &lab.name().to_string()]))?;
-    let status: serde_json::Value = serde_json::from_str(&status)?;
-    status["packets"]["looped"].as_u64().context("the status has no count of looped packets")
+/// The packets that have entered a loop or a proxy, by the switches' own counters.
+fn held_so_far(ringway: &Path, lab: &Lab) -> Result<u64> {
+    let packets = &lab::status(ringway, lab)?["packets"];
+    let count = |name| packets[name].as_u64().context("the status has no count of held packets");
+    Ok(count("looped")? + count("proxied")?)
 }

@@ -8,12 +8,20 @@ use ringway_lab::{Host, Lab, Options, Running};
 use ringway_testkit::traffic::Pair;
 use ringway_topology::Topology;
 
+use crate::shell;
+
 /// Starts a lab, which cannot outlive this process, with these flags for its controller.
 pub(crate) fn up(ringway: &Path, topology: impl AsRef<Path>, flags: &[&str]) -> Result<Running> {
     let mut options = Options::new(ringway);
     options.name = format!("xtask-{}", std::process::id()).parse()?;
     options.controller_args = flags.iter().map(ToString::to_string).collect();
     Ok(ringway_lab::up(&Topology::load(topology)?, &options)?)
+}
+
+/// What `ringway status --json` says.
+pub(crate) fn status(ringway: &Path, lab: &Lab) -> Result<serde_json::Value> {
+    let (mut status, name) = (shell::command(ringway), lab.name().to_string());
+    Ok(serde_json::from_str(&shell::output(status.args(["status", "--json", "--name", &name]))?)?)
 }
 
 /// Each host of the first half, with its counterpart in the second.
