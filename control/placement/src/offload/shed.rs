@@ -11,6 +11,8 @@ use super::rectangles::{Sides, survey};
 /// What is lost by pinning a rule that a later cover might have taken, in rules. The first suits
 /// nested rules, and the second, which is tried if that falls short, suits scattered ones.
 const PIN_PENALTIES: [f64; 2] = [0.3, 1.0];
+/// In a table of more rules than this, a second try would take longer than it saves.
+const SMALL: usize = 2000;
 /// What is lost by an entry downstream that stands for no moved rule.
 const COPY_PENALTY: f64 = 0.25;
 /// The rectangles are drawn anew at most this often, and in a small table this many are then tried.
@@ -31,7 +33,8 @@ pub(super) fn shed(
     };
     let first = attempt(PIN_PENALTIES[0]);
     let has_pinned = first.partition.nodes.iter().any(|node| node.state == State::Pinned);
-    let second = (first.excess > 0 && has_pinned).then(|| attempt(PIN_PENALTIES[1]));
+    let is_small = first.partition.nodes.len() <= SMALL;
+    let second = (first.excess > 0 && has_pinned && is_small).then(|| attempt(PIN_PENALTIES[1]));
     second.filter(|second| second.excess < first.excess).unwrap_or(first).partition
 }
 

@@ -18,8 +18,8 @@ pub(crate) fn parse(text: &str) -> Topology {
 
 /// The paper's vendor A.
 pub(crate) fn vendor_a() -> SwitchCosts {
-    let add = Line { floor_ms: 3.14, base_ms: 1.36, per_entry_ms: 0.164 };
-    let modify = Line { floor_ms: 3.14, base_ms: 0.0, per_entry_ms: 0.3 };
+    let add = Line { floor_ms: 3.12, base_ms: 1.36, per_entry_ms: 0.164 };
+    let modify = Line { floor_ms: 3.12, base_ms: 0.0, per_entry_ms: 0.3 };
     SwitchCosts::new(Order::Descending, add, modify, modify)
 }
 

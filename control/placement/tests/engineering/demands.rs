@@ -110,3 +110,11 @@ fn abilenes_demands_exceed_its_links_and_geants_links_have_no_bound() {
     assert!(abilene.1 == 132 && (1..132).contains(&abilene.0.len()), "{abilene:?}");
     assert_eq!(geant, (Vec::new(), 462));
 }
+
+#[test]
+fn demands_may_reach_the_limit_and_their_sum_is_finite() {
+    let table = |row: &str, count| fat_tree(&format!("from,to,mbps\n{}", row.repeat(count)));
+    assert_eq!(table("h1,h2,1\n", 200_000).unwrap()[0].demand.mbps, 200_000.0);
+    assert!(table("h1,h2,1\n", 200_001).unwrap_err().contains("limit of 200000"));
+    assert_eq!(table("h1,h2,1e308\n", 2).unwrap_err(), "d:3: the rates are too large to add up");
+}

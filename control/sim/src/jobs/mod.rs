@@ -2,6 +2,7 @@
 
 mod fluid;
 mod run;
+mod shuffles;
 mod switches;
 mod traffic;
 
@@ -30,13 +31,12 @@ const APPLICATIONS: [(&str, Application); 2] =
 pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
     let (mut outcome, models) = (Outcome::default(), options.switches()?);
     for (place, traffic) in workloads(options)?.iter().enumerate() {
-        let routes = run::default_routes(traffic);
         for (model, (how, application)) in
             models.iter().flat_map(|it| APPLICATIONS.map(|how| (it, how)))
         {
             let measure = |guarantee| {
                 let mut switches = Switches::new(model, guarantee, options.seed);
-                let ends = run::run(traffic, &routes, application, &mut switches)?;
+                let ends = run::run(traffic, application, &mut switches)?;
                 Ok::<_, Error>(Times::new(traffic, &ends, switches.install_times))
             };
             let times = [measure(None)?, measure(Some(Guarantee::new(options.latency)))?];

@@ -35,7 +35,7 @@ enum Event {
     Review,
 }
 
-pub(super) type Path = Vec<Endpoint>;
+type Path = Vec<Endpoint>;
 
 #[derive(Default)]
 struct Progress {
@@ -57,18 +57,9 @@ struct Run<'a, 'b> {
     is_review_due: bool,
 }
 
-/// Each transfer's default route: a shortest path, chosen with no knowledge of when it runs.
-pub(super) fn default_routes(traffic: &Traffic) -> Vec<Path> {
-    let demands: Vec<_> = traffic.transfers.iter().map(|it| it.demand.clone()).collect();
-    let mut options = Options::default();
-    (options.detour, options.effort) = (Some(0), 0);
-    Network::new(&traffic.topology).route(&demands, &options).paths.into_iter().flatten().collect()
-}
-
 /// When each transfer ends.
 pub(super) fn run(
     traffic: &Traffic,
-    routes: &[Path],
     application: Application,
     switches: &mut Switches,
 ) -> Result<Vec<Duration>, Error> {
@@ -81,9 +72,9 @@ pub(super) fn run(
                 run.events.pop();
                 match event {
                     Event::Start(id) if application == Application::OnDemand => {
-                        run.install(id, routes[id].clone(), now)?
+                        run.install(id, traffic.routes[id].clone(), now)?
                     }
-                    Event::Start(id) => run.send(id, &routes[id]),
+                    Event::Start(id) => run.send(id, &traffic.routes[id]),
                     Event::Installed(id) => run.switch_over(id, now)?,
                     Event::Review => {
                         run.review(now)?;

@@ -20,9 +20,10 @@ pub(super) fn run(ringway: &Path, scratch: &Path, cases: [(&Probed, usize); 3]) 
         |words: &[&str]| shell::json(shell::command(&ringway).current_dir(scratch).args(words));
     println!("\nThe busiest link of {NETWORK} fails, in `ringway sim reroute` and in a lab:\n");
     println!(
-        "| Switches | Flows | Moved | Writes predicted | Made | Time predicted | Taken | Error |"
+        "| Switches | Flows | Moved | Writes predicted | Made | Time predicted | Taken | Error \
+         | Taken if writes cost nothing |"
     );
-    println!("| --- |{}", " --: |".repeat(7));
+    println!("| --- |{}", " --: |".repeat(8));
     for (make, flows) in cases {
         write_demands(&topology, flows, &scratch.join("demands.csv"))?;
         let simulated = command(&[
@@ -51,23 +52,27 @@ pub(super) fn run(ringway: &Path, scratch: &Path, cases: [(&Probed, usize); 3]) 
             "--out=before",
         ])?;
         Probed::write_for(&[make], &topology, &scores)?;
-        let lab = model_lab(
-            &ringway,
-            &topology,
-            make.profile,
-            &[format!("--scores={}", scores.display())],
-        )?;
-        install(&ringway, &lab, &topology, &scratch.join("before"))?;
-        let real = command(&["link", "forbid", a, b, "--name", &lab.name().to_string()])?;
+        let fail = |profile| {
+            let lab = model_lab(
+                &ringway,
+                &topology,
+                profile,
+                &[format!("--scores={}", scores.display())],
+            )?;
+            install(&ringway, &lab, &topology, &scratch.join("before"))?;
+            command(&["link", "forbid", a, b, "--name", &lab.name().to_string()])
+        };
+        let (real, instant) = (fail(Some(make.profile))?, fail(None)?);
 
         let (expected, taken) = (number(&predicted["time_ms"])?, number(&real["ms"])?);
         println!(
-            "| {} | {flows} | {} | {} | {} | {expected:.0} ms | {taken:.0} ms | {:+.1}% |",
+            "| {} | {flows} | {} | {} | {} | {expected:.0} ms | {taken:.0} ms | {:+.1}% | {:.0} ms |",
             make.profile,
             real["flows"],
             number(&predicted["figures"]["writes"])?,
             real["writes"],
             100.0 * (taken / expected - 1.0),
+            number(&instant["ms"])?,
         );
     }
     Ok(())

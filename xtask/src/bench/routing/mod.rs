@@ -26,7 +26,7 @@ pub(super) fn run(ringway: &Path) -> Result<()> {
     let [a, b] = ["vendor-a", "vendor-b"].map(|profile| Probed::new(ringway, profile));
     let (a, b) = (a?, b?);
     engineering(ringway, scratch.path(), [&a, &b])?;
-    life::run(ringway, scratch.path(), [(&a, 400), (&a, 1000), (&b, 6000)])
+    life::run(ringway, scratch.path(), [(&a, 400), (&a, 1000), (&b, 3000)])
 }
 
 /// What `ringway probe` has learnt of a model switch.
@@ -38,7 +38,7 @@ struct Probed {
 impl Probed {
     fn new(ringway: &Path, profile: &'static str) -> Result<Self> {
         let (lab, file) = (
-            model_lab(ringway, &Topology::load("linear:1")?, profile, &[])?,
+            model_lab(ringway, &Topology::load("linear:1")?, Some(profile), &[])?,
             tempfile::NamedTempFile::new()?,
         );
         let mut probe = shell::command(ringway);
@@ -70,12 +70,13 @@ impl Probed {
 fn model_lab(
     ringway: &Path,
     topology: &Topology,
-    profile: &str,
+    profile: Option<&str>,
     flags: &[String],
 ) -> Result<Running> {
     let mut options = Options::new(ringway);
     options.name = format!("xtask-{}", std::process::id()).parse()?;
-    (options.target, options.agent_args) = ("model".into(), vec![format!("--profile={profile}")]);
+    (options.target, options.agent_args) =
+        ("model".into(), profile.iter().map(|it| format!("--profile={it}")).collect());
     options.controller_args = flags.into();
     Ok(ringway_lab::up(topology, &options)?)
 }
