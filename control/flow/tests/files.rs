@@ -3,7 +3,7 @@
 use std::fs;
 
 use ringway_flow::text::{read_keys, read_policy, read_rules};
-use ringway_input::Source;
+use ringway_input::{MAX_LINE_BYTES, Source};
 use ringway_testkit::{rules, shared_data};
 
 fn source(text: impl AsRef<[u8]>) -> Source {
@@ -126,4 +126,27 @@ fn the_shared_policies_load() {
     for policy in ["smallworld/old", "smallworld/new", "waxman/old", "waxman/new"] {
         assert_eq!(read_policy(&folder.join(policy), &names).unwrap().len(), 24);
     }
+}
+
+#[test]
+fn a_line_may_reach_the_limit() {
+    let line = |bytes: usize| format!("\nip,{}actions=1", " ".repeat(bytes - 12));
+    assert_eq!(read_rules(&source(line(MAX_LINE_BYTES)), None).unwrap().len(), 1);
+    assert!(errors(line(MAX_LINE_BYTES + 1)).starts_with("s1.flows:2: the line is longer"));
+}
+
+#[test]
+fn rules_are_counted_before_they_are_read() {
+    let full = format!("# title\n{}", "x\n".repeat(1 << 22));
+    assert!(errors(&full).starts_with("s1.flows:2: field \"x\""));
+    assert_eq!(
+        errors(full + "x"),
+        "s1.flows:4194306: there are more rules than the limit of 4194304"
+    );
+}
+
+#[test]
+fn a_line_that_repeats_one_fault_is_given_up_on() {
+    let message = errors("nw_scr=1,".repeat(400_000) + "other=1");
+    assert_eq!(message, "s1.flows:1: field \"nw_scr\" is unknown; did you mean \"nw_src\"?");
 }

@@ -15,6 +15,9 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 /// The largest file that is read.
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
 
+/// The longest line in a format that has one item a line.
+pub const MAX_LINE_BYTES: usize = 4 << 20;
+
 /// What is wrong with a file, and where. Displays as `file:line: cause`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub struct Error {
@@ -93,6 +96,18 @@ impl Source {
         (1..).zip(content).filter(|(_, line)| !line.is_empty())
     }
 
+    /// Refuses a line longer than [`MAX_LINE_BYTES`].
+    pub fn check_line_lengths(&self) -> Result<(), Error> {
+        match self.text.lines().position(|line| line.len() > MAX_LINE_BYTES) {
+            Some(index) => {
+                let limit = MAX_LINE_BYTES >> 20;
+                let cause = format!("the line is longer than the limit of {limit} MiB; split it");
+                Err(self.error_at(index + 1, cause))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// An error about the file as a whole.
     pub fn error(&self, cause: impl fmt::Display) -> Error {
         Error { file: self.name.clone(), line: None, cause: cause.to_string() }
@@ -145,10 +160,13 @@ pub fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> S
         return String::new();
     }
     let word = word.to_lowercase();
+    let (letters, slack) = (word.chars().count(), word.len().div_ceil(4));
     known
         .into_iter()
+        // A distance costs the product of two lengths, and is at least their difference.
+        .filter(|name| name.chars().count().abs_diff(letters) <= slack)
         .map(|name| (strsim::damerau_levenshtein(&word, &name.to_lowercase()), name))
-        .filter(|&(distance, _)| distance <= word.len().div_ceil(4))
+        .filter(|&(distance, _)| distance <= slack)
         .min_by_key(|&(distance, _)| distance)
         .map_or_else(String::new, |(_, name)| format!("; did you mean {name:?}?"))
 }

@@ -75,30 +75,36 @@ impl fmt::Display for Quoted<'_> {
 
 /// Gathers the faults of one line, so that the first does not hide the others.
 #[derive(Default)]
-pub(super) struct Faults(Vec<String>);
+pub(super) struct Faults {
+    causes: Vec<String>,
+    repeats: usize,
+}
 
 impl Faults {
     const MAX: usize = 16;
+    const MAX_REPEATS: usize = 64;
 
     pub(super) fn note(&mut self, result: Result<()>) {
         for cause in result.err().into_iter().flat_map(|error| error.causes) {
-            if !self.0.contains(&cause) {
-                self.0.push(cause);
+            if self.causes.contains(&cause) {
+                self.repeats += 1;
+            } else {
+                self.causes.push(cause);
             }
         }
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.causes.is_empty()
     }
 
     /// Whether it is time to give up on the line.
     pub(super) fn is_full(&self) -> bool {
-        self.0.len() >= Self::MAX
+        self.causes.len() >= Self::MAX || self.repeats >= Self::MAX_REPEATS
     }
 
     pub(super) fn or<T>(self, value: T) -> Result<T> {
-        if self.0.is_empty() { Ok(value) } else { Err(SyntaxError { causes: self.0 }) }
+        if self.is_empty() { Ok(value) } else { Err(SyntaxError { causes: self.causes }) }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Reads a whole rule file.
 
-use ringway_input::Source;
+use ringway_input::{Error, Source};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::classbench;
@@ -8,6 +8,9 @@ use super::error::{Errors, Result};
 use super::line::{self, Form};
 use super::tokens::strip_word;
 use crate::{Actions, Rule, RuleKey};
+
+/// The most rules in a file: four times what the largest switch holds.
+const MAX_RULES: usize = 1 << 22;
 
 /// Reads a flow file, a dump or a ClassBench file: its rules in order, each with its line.
 ///
@@ -31,9 +34,7 @@ fn read(
     form: Form,
     classbench_action: Option<Actions>,
 ) -> Result<Vec<(usize, Rule)>, Errors> {
-    if source.text().contains('\0') {
-        return Err(source.error("this is not a text file").into());
-    }
+    check_limits(source)?;
     // Looking past the first line lays the blame on a title, and not on the filters below it.
     if lines(source).take(8).any(|(_, text)| text.starts_with('@')) {
         let actions = classbench_action.ok_or_else(|| {
@@ -52,6 +53,21 @@ fn read(
         }
     }
     errors.or(rules).map(without_replaced)
+}
+
+fn check_limits(source: &Source) -> Result<(), Error> {
+    if source.text().contains('\0') {
+        return Err(source.error("this is not a text file"));
+    }
+    source.check_line_lengths()?;
+    // Counting line ends is much quicker than looking at the lines.
+    if source.text().lines().count() > MAX_RULES
+        && let Some((line, _)) = lines(source).nth(MAX_RULES)
+    {
+        let cause = format!("there are more rules than the limit of {MAX_RULES}");
+        return Err(source.error_at(line, cause));
+    }
+    Ok(())
 }
 
 /// The lines that should hold rules, without what a spreadsheet or a dump puts around them.

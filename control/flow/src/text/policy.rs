@@ -22,9 +22,14 @@ pub fn read_policy(
     if files.is_empty() && !paths.is_empty() {
         return Err(about(folder, "no file in this folder is named SWITCH.flows".into()).into());
     }
+    let mut by_lower_case = BTreeMap::<_, Vec<_>>::new();
+    for &switch in switches {
+        by_lower_case.entry(switch.to_lowercase()).or_default().push(switch);
+    }
     let (mut policy, mut errors) = (BTreeMap::new(), Errors::default());
     for (path, stem) in files {
-        match read_file(path, &stem, switches) {
+        let alike = by_lower_case.get(&stem.to_lowercase()).map_or(&[][..], Vec::as_slice);
+        match read_file(path, &stem, alike, switches) {
             Ok((switch, _)) if policy.contains_key(switch) => {
                 errors.push(about(path, format!("switch {switch:?} has another file; join them")));
             }
@@ -68,14 +73,13 @@ type Rules = Vec<(usize, Rule)>;
 fn read_file<'a>(
     path: &Path,
     stem: &str,
-    switches: &[&'a str],
+    alike: &[&'a str],
+    switches: &[&str],
 ) -> Result<(&'a str, Rules), Errors> {
-    let known = || switches.iter().copied();
-    let alike: Vec<_> = known().filter(|name| name.to_lowercase() == stem.to_lowercase()).collect();
-    let switch = match (alike.iter().find(|&&name| name == stem), alike.as_slice()) {
+    let switch = match (alike.iter().find(|&&name| name == stem), alike) {
         (Some(switch), _) | (None, [switch]) => switch,
         _ => {
-            let hint = suggestion(stem, known());
+            let hint = suggestion(stem, switches.iter().copied());
             return Err(about(path, format!("there is no switch {stem:?}{hint}")).into());
         }
     };

@@ -68,6 +68,7 @@ impl<'a> Table<'a> {
         if source.text().contains('\0') {
             return Err(source.error("this is not a text file; save it as CSV"));
         }
+        source.check_line_lengths()?;
         let (header, separator) = find_header(source, required).ok_or_else(|| {
             let names: Vec<_> =
                 required.iter().filter_map(|names| names.first().copied()).collect();
@@ -78,8 +79,12 @@ impl<'a> Table<'a> {
             .collect();
         let mut rows = split(&below, separator, header.line + 1);
         rows.retain(|row| !row.repeats(&header));
-        let decimal = |column| rows.iter().find_map(|row| Decimal::shown_by(row.text(column)));
-        let decimals = (0..header.cells.len()).map(decimal).collect();
+        let mut decimals = vec![None; header.cells.len()];
+        for row in &rows {
+            for (decimal, cell) in decimals.iter_mut().zip(&row.cells) {
+                *decimal = decimal.or_else(|| Decimal::shown_by(cell));
+            }
+        }
         let table = Self { source, header, rows, decimals, separator };
         table.check_shape().map(|()| table)
     }

@@ -72,7 +72,13 @@ pub fn read_flows(source: &Source, topology: &Topology) -> Result<Vec<Flow>, Err
         let flow = flow(row, &names).map_err(|cause| source.error_at(line, cause))?;
         match places.entry(flow.key) {
             _ if flow.demand.from == flow.demand.to => {}
-            Entry::Occupied(place) => flows[*place.get()].demand.mbps += flow.demand.mbps,
+            Entry::Occupied(place) => {
+                let total = &mut flows[*place.get()].demand.mbps;
+                *total += flow.demand.mbps;
+                if total.is_infinite() {
+                    return Err(source.error_at(line, "the rates are too large to add up"));
+                }
+            }
             Entry::Vacant(place) => {
                 place.insert(flows.len());
                 flows.push(flow);

@@ -27,6 +27,7 @@ const END_HEADINGS: [[&str; 2]; 9] = [
 ];
 
 pub(super) fn read(source: &Source) -> Result<Draft<'_>, Error> {
+    source.check_line_lengths()?;
     let sample: Vec<_> = content_lines(source).take(SAMPLE_LINES).collect();
     let separator = separator(&sample);
     let header = sample.iter().find_map(|&(line, text)| Columns::headed(line, text, separator));

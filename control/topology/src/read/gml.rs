@@ -10,7 +10,7 @@ use crate::draft::Draft;
 pub(super) fn is_recognised(source: &Source) -> bool {
     let start: Vec<_> = content_lines(source).take(8).map(|(_, line)| line).collect();
     let start = start.join(" ");
-    let mut before_brackets = start.match_indices('[').map(|(at, _)| &start[..at]);
+    let mut before_brackets = start.split_inclusive('[').filter_map(|text| text.strip_suffix('['));
     before_brackets.any(|text| {
         text.split_whitespace().next_back().is_some_and(|key| key.eq_ignore_ascii_case("graph"))
     })

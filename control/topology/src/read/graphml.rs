@@ -8,6 +8,9 @@ use super::attributed::{Element, Graph};
 use super::xml::{Xml, attribute, children, is, text_of};
 use crate::draft::Draft;
 
+/// No attribute that is read has a longer name, and a name is copied for each of its uses.
+const LONGEST_NAME: usize = 64;
+
 pub(super) fn read<'a>(source: &'a Source, xml: &Xml) -> Result<Draft<'a>, Error> {
     let (root, line_of) = (xml.root(), |node| xml.line(node));
     let mut graphs = children(root, "graph");
@@ -20,6 +23,7 @@ pub(super) fn read<'a>(source: &'a Source, xml: &Xml) -> Result<Draft<'a>, Error
     }
     let keys = children(root, "key")
         .filter_map(|key| Some((attribute(key, "id")?, attribute(key, "attr.name")?)))
+        .filter(|(_, name)| name.len() <= LONGEST_NAME)
         .collect();
     let directed_by_default = says(top, "edgedefault", "directed").unwrap_or(false);
     let mut graph = Graph::default();

@@ -9,6 +9,7 @@ mod native;
 mod quantity;
 pub(crate) mod sndlib;
 mod xml;
+mod xml_limits;
 
 use std::path::Path;
 

@@ -3,7 +3,7 @@
 use ringway_input::{Error, Source};
 use roxmltree::{Document, Node, ParsingOptions};
 
-use super::{LineIndex, MAX_DEPTH};
+use super::{LineIndex, xml_limits};
 
 pub(super) struct Xml<'a> {
     document: Document<'a>,
@@ -18,10 +18,8 @@ impl<'a> Xml<'a> {
         let start = source.text().find('<').unwrap_or(0);
         let text = &source.text()[start..];
         let lines = LineIndex::new(source.text());
-        if let Some(offset) = too_deep(text) {
-            let cause = format!("elements are nested deeper than the limit of {MAX_DEPTH}");
-            return Err(source.error_at(lines.line(start + offset), cause));
-        }
+        xml_limits::check(text)
+            .map_err(|(offset, cause)| source.error_at(lines.line(start + offset), cause))?;
         let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
         let document = Document::parse_with_options(text, options)
             .map_err(|error| malformed(source, &error, lines.line(start)))?;
@@ -45,19 +43,6 @@ fn malformed(source: &Source, error: &roxmltree::Error, first_line: usize) -> Er
     }
     let line = first_line + error.pos().row as usize - 1;
     source.error_at(line, format!("this is not well-formed XML: {error}"))
-}
-
-/// Where the nesting passes the limit. The XML parser recurses, and has no limit of its own.
-fn too_deep(text: &str) -> Option<usize> {
-    let mut depth = 0_usize;
-    text.as_bytes().windows(2).position(|pair| {
-        match pair {
-            b"</" | b"/>" => depth = depth.saturating_sub(1),
-            [b'<', next] if !b"!?".contains(next) => depth += 1,
-            _ => {}
-        }
-        depth > MAX_DEPTH
-    })
 }
 
 pub(super) fn is(node: Node, name: &str) -> bool {

@@ -12,7 +12,7 @@ const GOOD: &str = r#"{"version": 1,
 "links": [["h1", "leaf-p1"], ["h2", "leaf-p2"],
           ["leaf-p3", "spine-p1", "5ms", 10]]}"#;
 
-fn assert_refused(text: &str, line: usize, cause: &str) {
+pub(crate) fn assert_refused(text: &str, line: usize, cause: &str) {
     let message = try_parse(text).expect_err(cause).to_string();
     assert!(message.starts_with(&format!("net:{line}: ")) && message.contains(cause), "{message}");
 }

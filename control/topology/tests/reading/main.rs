@@ -3,6 +3,7 @@
 mod errors;
 mod formats;
 mod generators;
+mod limits;
 mod published;
 mod round_trip;
 
