@@ -26,6 +26,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     tonic_prost_build::configure()
         .build_transport(false)
+        .codec_path("crate::raw::bounded::Codec")
         .bytes(".p4.v1.WriteRequest.updates")
         .compile_fds(descriptors)?;
     Ok(())

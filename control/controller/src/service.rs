@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use tokio::net::TcpListener;
-use tonic::transport::server::TcpIncoming;
+use tonic::service::Routes;
 
 use crate::{Shared, policy, status};
 
 /// Serves for as long as the listener works. The fabric does not depend on it.
 pub(crate) async fn serve(shared: Arc<Shared>, listener: TcpListener) {
-    let services = ringway_transport::server().add_service(status::service(shared.clone()));
+    let services = Routes::new(status::service(shared.clone()));
     let services = services.add_service(policy::server(shared));
-    let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-    if let Err(error) = services.serve_with_incoming(incoming).await {
+    if let Err(error) =
+        ringway_transport::serve(ringway_transport::server(), services, listener).await
+    {
         tracing::warn!("the controller takes no more requests: {error}");
     }
 }

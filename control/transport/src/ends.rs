@@ -1,10 +1,17 @@
 //! The two ends of a connection.
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use tonic::transport::{Endpoint, Server};
 
 use crate::{Credentials, Error};
+
+/// The calls that one connection has open. Its client keeps further ones waiting.
+const MAX_CALLS: u32 = 4096;
+
+/// A client that has been quiet for this long is pinged, and given as long again to answer.
+const KEEPALIVE: Duration = Duration::from_secs(15);
 
 fn is_secured() -> bool {
     Credentials::adopted().is_some()
@@ -17,11 +24,16 @@ pub fn check_exposure(address: SocketAddr, is_insecure_allowed: bool) -> Result<
     if is_safe || is_insecure_allowed { Ok(()) } else { Err(Error::Exposed(address)) }
 }
 
-/// The start of a server.
+/// The start of a server, to be handed to [`serve`](crate::serve).
 pub fn server() -> Server {
+    let server = Server::builder()
+        .max_concurrent_streams(MAX_CALLS)
+        // A client whose machine has gone would otherwise hold its calls, and its role, for ever.
+        .http2_keepalive_interval(Some(KEEPALIVE))
+        .http2_keepalive_timeout(Some(KEEPALIVE));
     match Credentials::adopted() {
-        Some(own) => Server::builder().tls_config(own.for_server()).expect("they were checked"),
-        None => Server::builder(),
+        Some(own) => server.tls_config(own.for_server()).expect("they were checked"),
+        None => server,
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Open a [`Connection`] to read. To write, [`Connection::arbitrate`] gives a [`Primary`].
 
+pub(crate) mod bounded;
 mod connection;
 mod election;
 mod primary;

@@ -1,6 +1,9 @@
 //! The P4Runtime server of one device.
 
+mod answers;
 mod arbiter;
+#[allow(unexpected_cfgs, reason = "cargo-fuzz sets it")]
+mod fuzzing;
 mod pipeline;
 mod read;
 mod replace;
@@ -12,18 +15,19 @@ use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
+use ringway_transport::Lane;
 use tokio::net::TcpListener;
 use tonic::Status;
 use tonic::service::Routes;
-use tonic::transport::server::TcpIncoming;
 
+use self::answers::Answers;
 use self::arbiter::Arbiter;
 use crate::codec::{entry, links, packet};
 use crate::raw::config::P4Info;
 use crate::raw::v1::p4_runtime_server::P4RuntimeServer;
 use crate::raw::v1::stream_message_response::Update as News;
 use crate::raw::v1::{self, IdleTimeoutNotification};
-use crate::{DEVICE_ID, Device, DeviceInfo, Event, KEEPALIVE, MAX_MESSAGE_BYTES, WINDOW_BYTES};
+use crate::{DEVICE_ID, Device, DeviceInfo, Event, MAX_MESSAGE_BYTES, WINDOW_BYTES};
 
 /// The entries in one message to a client. At their longest, they stay under gRPC's usual 4 MB.
 const ENTRIES_PER_MESSAGE: usize = 512;
@@ -51,6 +55,12 @@ struct Shared {
     cookies: Mutex<pipeline::Cookies>,
     /// Held to change the tables, or to read them more than once. Only blocking threads wait for it.
     tables: Mutex<()>,
+    answers: Answers,
+    /// The threads of each kind of call. Packets and counters never queue behind the tables.
+    writes: Lane,
+    reads: Lane,
+    counters: Lane,
+    packets: Lane,
 }
 
 impl Server {
@@ -60,10 +70,15 @@ impl Server {
         Self(Arc::new(Shared {
             device,
             p4info: crate::p4info(&info),
+            answers: Answers::new(2 * read::room(&info)),
             info,
             arbiter: Mutex::default(),
             cookies: Mutex::default(),
             tables: Mutex::default(),
+            writes: Lane::new(128),
+            reads: Lane::new(4),
+            counters: Lane::new(16),
+            packets: Lane::new(64),
         }))
     }
 
@@ -76,17 +91,11 @@ impl Server {
     pub async fn serve_with(self, listener: TcpListener, others: Routes) -> io::Result<()> {
         let service = P4RuntimeServer::new(service::Service(self.0))
             .max_decoding_message_size(MAX_MESSAGE_BYTES);
-        ringway_transport::server()
+        let server = ringway_transport::server()
             .initial_stream_window_size(WINDOW_BYTES)
             .initial_connection_window_size(2 * WINDOW_BYTES)
-            .max_frame_size(256 << 10)
-            // A primary whose machine has gone would otherwise hold its role for ever.
-            .http2_keepalive_interval(Some(KEEPALIVE))
-            .http2_keepalive_timeout(Some(KEEPALIVE))
-            .add_routes(others.add_service(service))
-            .serve_with_incoming(TcpIncoming::from(listener).with_nodelay(Some(true)))
-            .await
-            .map_err(io::Error::other)
+            .max_frame_size(256 << 10);
+        ringway_transport::serve(server, others.add_service(service), listener).await
     }
 
     /// Queues an event for the primary of every role that takes events of its kind.
@@ -145,13 +154,14 @@ impl Shared {
         self.check_primary(claim).map(|()| turn)
     }
 
-    /// Runs `work` where it may block. It runs to its end even if the client goes away.
+    /// Runs `work` where it may block. Once started, it ends even if the client goes away.
     async fn blocking<T: Send + 'static>(
         self: &Arc<Self>,
+        lane: &Lane,
         work: impl FnOnce(&Self) -> T + Send + 'static,
     ) -> Result<T, Status> {
         let shared = self.clone();
-        let done = tokio::task::spawn_blocking(move || work(&shared)).await;
+        let done = lane.run(move || work(&shared)).await;
         done.map_err(|error| Status::internal(error.to_string()))
     }
 }

@@ -15,22 +15,28 @@ use crate::raw::v1::packet_replication_engine_entry::Type as Replication;
 use crate::raw::v1::table_entry::IdleTimeout;
 use crate::raw::v1::{self, CounterEntry, DirectCounterEntry, ReadResponse, TableEntry};
 use crate::schema::{self, Action, Table};
-use crate::{Device, Entry, Failure, MAX_BATCH, RuleFilter, RuleState, UpdateError};
+use crate::{Device, DeviceInfo, Entry, Failure, MAX_BATCH, RuleFilter, RuleState, UpdateError};
 
 pub(super) type Responses = BoxStream<ReadResponse>;
 
 type Found = Box<dyn Iterator<Item = Entity> + Send>;
 type Outcome<T> = Result<T, UpdateError>;
 
+pub(super) fn needs_tables(request: &v1::ReadRequest) -> bool {
+    !request.entities.iter().all(|query| matches!(query.entity, Some(Entity::CounterEntry(_))))
+}
+
+/// The most rules that one call copies: each as an entry and again as a counter, twice over.
+pub(super) fn room(info: &DeviceInfo) -> usize {
+    info.capacity.saturating_mul(4).clamp(MAX_BATCH, usize::MAX / 2)
+}
+
 pub(super) fn read(shared: &Shared, request: v1::ReadRequest) -> Result<Responses, Status> {
     check_device(request.device_id)?;
     let count = request.entities.len();
-    UpdateError::check_batch(count)?;
-    let is_counter = |query: &v1::Entity| matches!(query.entity, Some(Entity::CounterEntry(_)));
-    let _turn = (!request.entities.iter().all(is_counter)).then(|| lock(&shared.tables));
+    let _turn = needs_tables(&request).then(|| lock(&shared.tables));
 
-    // Room to read every rule as an entry and again as a counter, twice over.
-    let room = shared.info.capacity.saturating_mul(4).max(MAX_BATCH);
+    let room = room(&shared.info);
     let mut reader = Reader { device: &*shared.device, room };
     let (mut found, mut failures) = (Vec::new(), Vec::new());
     for (index, query) in request.entities.into_iter().enumerate() {
@@ -46,7 +52,8 @@ pub(super) fn read(shared: &Shared, request: v1::ReadRequest) -> Result<Response
         (!entities.is_empty()).then_some(Ok(ReadResponse { entities }))
     });
     let end = (!failures.is_empty()).then(|| status::for_every_item(&failures, count, Code::Ok));
-    Ok(Box::pin(tokio_stream::iter(responses.chain(end.map(Err)))))
+    let held = shared.answers.hold(room - reader.room, responses.chain(end.map(Err)));
+    Ok(Box::pin(tokio_stream::iter(held)))
 }
 
 struct Reader<'a> {

@@ -42,16 +42,19 @@ impl P4Runtime for Service {
         &self,
         request: Request<v1::SetForwardingPipelineConfigRequest>,
     ) -> Answer<v1::SetForwardingPipelineConfigResponse> {
-        self.0.blocking(|shared| pipeline::set(shared, request.into_inner())).await??;
+        let request = request.into_inner();
+        self.0.blocking(&self.0.writes, |shared| pipeline::set(shared, request)).await??;
         Ok(v1::SetForwardingPipelineConfigResponse {}.into())
     }
 
     async fn read(&self, request: Request<v1::ReadRequest>) -> Answer<Self::ReadStream> {
-        Ok(self.0.blocking(|shared| read::read(shared, request.into_inner())).await??.into())
+        let request = request.into_inner();
+        let lane = if read::needs_tables(&request) { &self.0.reads } else { &self.0.counters };
+        Ok(self.0.blocking(lane, |shared| read::read(shared, request)).await??.into())
     }
 
     async fn write(&self, request: Request<v1::WriteRequest>) -> Answer<v1::WriteResponse> {
-        self.0.blocking(|shared| write::write(shared, request)).await??;
+        self.0.blocking(&self.0.writes, |shared| write::write(shared, request)).await??;
         Ok(v1::WriteResponse {}.into())
     }
 

@@ -96,12 +96,13 @@ impl Session {
                 "only a primary may send packets",
             ));
         }
+        let lane = &self.shared.packets;
         let sent = if packet::is_submitted(packet) {
             let frame = packet.payload.clone();
-            self.shared.blocking(|shared| shared.device.submit(frame)).await
+            self.shared.blocking(lane, |shared| shared.device.submit(frame)).await
         } else {
             let packet = packet::decode_out(packet)?;
-            self.shared.blocking(|shared| shared.device.packet_out(packet)).await
+            self.shared.blocking(lane, |shared| shared.device.packet_out(packet)).await
         };
         sent.map_err(|status| UpdateError::internal(status.message()))?
     }

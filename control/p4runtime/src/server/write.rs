@@ -21,7 +21,6 @@ pub(super) fn write(shared: &Shared, call: tonic::Request<v1::WriteRequest>) -> 
     let claim = Claim::new(request.device_id, request.role_id, request.role, request.election_id)?;
     shared.check_primary(&claim)?;
     let count = request.updates.len();
-    UpdateError::check_batch(count)?;
     let atomicity = atomicity(shared, request.atomicity)?;
 
     let mut batch = Batch::new(shared, claim, atomicity, count);

@@ -4,6 +4,7 @@ mod arbitration;
 mod batches;
 mod contract;
 mod first_release;
+mod limits;
 mod memory;
 mod packets;
 mod peers;
