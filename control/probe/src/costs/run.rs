@@ -13,8 +13,11 @@ use crate::{Error, Figure, Measured, Operation, Pattern, Write};
 /// A pattern is run at least twice, and up to 9 times within so many milliseconds.
 const REPEATS: (usize, usize, f64) = (2, 9, 40.0);
 
-/// Writes that are quicker than their call are timed in batches that are this many times as long.
+/// Writes that are quicker than their call are timed in batches that are up to this many times as long.
 const SCALE: usize = 32;
+
+/// Long batches average their own noise, so they are run no more often than this.
+const SCALED_REPEATS: usize = 4;
 
 /// The table that a write met. For a batch, each is the mean.
 #[derive(Clone, Copy, Default)]
@@ -88,7 +91,7 @@ impl Timings {
             scripts.push(Script::new(session, pattern, scale));
         }
         // They take turns, so that a spell of load does not fall on all the runs of one.
-        for run in 0..REPEATS.1 {
+        for run in 0..if scale > 1 { SCALED_REPEATS } else { REPEATS.1 } {
             for script in scripts.iter_mut().filter(|it| run < REPEATS.0 || it.spent() < REPEATS.2)
             {
                 script.run(session)?;
@@ -139,7 +142,7 @@ fn choose_scale(session: &mut Session, patterns: &[&Pattern]) -> Result<usize, E
             return Ok(1);
         }
     }
-    Ok(SCALE)
+    Ok((session.filling.len() / (2 * SCALE)).clamp(1, SCALE))
 }
 
 /// A pattern with its rules chosen, so that every run makes the same calls.

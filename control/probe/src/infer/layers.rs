@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::compare::{Comparison, Margins, Verdict, compare};
+use super::slope;
 use crate::estimate::{Quartile, millis};
 use crate::session::Session;
 use crate::{Error, Figure, Write};
@@ -50,8 +51,14 @@ pub(super) struct Staircase {
 impl Staircase {
     pub(super) fn find(session: &mut Session) -> Result<Self, Error> {
         let (mut found, last) = (Self::default(), session.filling.len() - 1);
-        let mut places = vec![0, last];
-        places.extend(found.survey(session)?);
+        let survey = found.survey(session)?;
+        let times: Vec<_> = survey.iter().map(|&(time, _)| time).collect();
+        if let Some(height) =
+            slope::height(session, &times, |session, at| found.sample(session, at))?
+        {
+            return Ok(Self { resolution: height, ..found });
+        }
+        let mut places = [vec![0, last], inner_clusters(survey, last)].concat();
         places.sort_unstable();
         for pair in places.windows(2) {
             found.explore(session, pair[0], pair[1])?;
@@ -74,26 +81,14 @@ impl Staircase {
         Quartile::of(&self.echoes).figure()
     }
 
-    /// Clusters the round trips of places all over the table, and returns a place in each cluster
-    /// that neither end belongs to.
-    fn survey(&mut self, session: &mut Session) -> Result<Vec<usize>, Error> {
+    /// A round trip from each of some places all over the table, with its place.
+    fn survey(&mut self, session: &mut Session) -> Result<Vec<(f64, usize)>, Error> {
         let (last, mut points) = (session.filling.len() - 1, Vec::new());
         for place in (0..=SURVEY).map(|index| last * index / SURVEY) {
             points.push((self.sample(session, place)?, place));
             self.echoes.push(millis(session.switch.echo()?));
         }
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let clusters = points.chunk_by(|a, b| b.0 - a.0 < margins(a.0).most);
-        let middle = |cluster: &[(f64, usize)]| {
-            let mut places: Vec<_> = cluster.iter().map(|&(_, place)| place).collect();
-            places.sort_unstable();
-            let is_inner = places[0] > 0 && places[places.len() - 1] < last;
-            // Rules that load has slowed alike are scattered, and those of a layer lie together.
-            let is_close = places[places.len() - 1] - places[0] <= 2 * places.len() * last / SURVEY;
-            (is_inner && is_close && places.len() >= SMALLEST_CLUSTER)
-                .then(|| places[places.len() / 2])
-        };
-        Ok(clusters.filter_map(middle).collect())
+        Ok(points)
     }
 
     /// Finds every step between two places.
@@ -122,8 +117,7 @@ impl Staircase {
         Ok(())
     }
 
-    /// Looks for two neighbours that differ as the ends do. There are none where a table is
-    /// searched rule by rule, which makes a slope.
+    /// Looks for two neighbours that differ as the ends do. There are none on a slope.
     fn step(
         &mut self,
         session: &mut Session,
@@ -186,10 +180,9 @@ impl Staircase {
     ) -> Result<Comparison, Error> {
         let mut found =
             compare(session, wanted, |session, kind| self.sample(session, places[kind]))?;
-        // When every sample is spent, a somewhat coarser resolution is still an answer.
-        if found.verdict == Verdict::Unclear
-            && found.bound <= 1.8 * margins(self.level(places[0])).most
-        {
+        // When every sample is spent with no sign of a step, a coarser resolution is an answer.
+        let most = margins(self.level(places[0])).most;
+        if found.verdict == Verdict::Unclear && found.gap < most / 2.0 && found.bound < 2.0 * most {
             found.verdict = Verdict::Same;
         }
         Ok(found)
@@ -210,4 +203,19 @@ impl Staircase {
         self.times.entry(place).or_default().push(time);
         Ok(time)
     }
+}
+
+/// Clusters a survey's round trips, and returns a place in each cluster that has neither end.
+fn inner_clusters(mut points: Vec<(f64, usize)>, last: usize) -> Vec<usize> {
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let clusters = points.chunk_by(|a, b| b.0 - a.0 < margins(a.0).most);
+    let middle = |cluster: &[(f64, usize)]| {
+        let mut places: Vec<_> = cluster.iter().map(|&(_, place)| place).collect();
+        places.sort_unstable();
+        let is_inner = places[0] > 0 && places[places.len() - 1] < last;
+        // Rules that load has slowed alike are scattered, and those of a layer lie together.
+        let is_close = places[places.len() - 1] - places[0] <= 2 * places.len() * last / SURVEY;
+        (is_inner && is_close && places.len() >= SMALLEST_CLUSTER).then(|| places[places.len() / 2])
+    };
+    clusters.filter_map(middle).collect()
 }

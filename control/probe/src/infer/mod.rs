@@ -3,6 +3,7 @@
 mod compare;
 mod layers;
 mod policy;
+mod slope;
 
 use ringway_flow::RuleKey;
 

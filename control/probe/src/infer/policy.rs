@@ -24,6 +24,10 @@ pub(super) struct Edge {
 /// A rule's priority and traffic, each as -1, 0 or 1 from that of the others.
 type Standing = [i16; 2];
 
+/// The packets that each rule has had. With two, even a newcomer with less traffic has had one, so
+/// every timed packet finds the switch equally awake.
+const TRAFFIC: usize = 2;
+
 const LEVELLED: [&str; 2] = ["priority", "traffic"];
 
 impl Edge {
@@ -45,13 +49,13 @@ impl Edge {
             return Ok(Err("the switch's own rules take too much of a layer"));
         };
         session.drain_to(self.occupancy() - 1)?;
-        session.send(&Vec::from(session.filling.clone()))?;
+        session.send(&Vec::from(session.filling.clone()).repeat(TRAFFIC))?;
         let Some(mut policy) = self.levelled(session)? else { return Ok(Err(NOISY)) };
 
         let last = session.flow(0);
         session.write(&[Write::Add(last.rule())])?;
         session.filling.push_back(last);
-        session.send(&[last])?;
+        session.send(&[last; TRAFFIC])?;
         let Some(serial) = self.serial(session, room)? else { return Ok(Err(NOISY)) };
         policy.push(signed(self.keeps_newest, serial));
         Ok(Ok(policy))
@@ -77,13 +81,15 @@ impl Edge {
         Ok(Some(order.into_iter().map(|it| signed(favoured[it] > 0, LEVELLED[it])).collect()))
     }
 
-    /// Compares two kinds of newcomer to a table whose rules have each had one packet.
+    /// Compares two kinds of newcomer to a table whose rules have all had the same traffic.
     fn contest(self, session: &mut Session, pair: [Standing; 2]) -> Result<Verdict, Error> {
         self.compare(session, |session, kind| {
             let [priority, traffic] = pair[kind];
             let newcomer = session.flow(priority);
             session.write(&[Write::Add(newcomer.rule())])?;
-            session.send(&vec![newcomer; (1 + traffic) as usize])?;
+            for _ in 0..TRAFFIC.saturating_add_signed(traffic.into()) {
+                session.send(&[newcomer])?;
+            }
             let time = session.send(&[newcomer])?;
             session.write(&[Write::Delete(newcomer.key())])?;
             Ok(time)
@@ -120,7 +126,7 @@ impl Edge {
         session: &mut Session,
         sample: impl FnMut(&mut Session, usize) -> Result<f64, Error>,
     ) -> Result<Verdict, Error> {
-        let margins = Margins { least: 0.4 * self.height, most: 0.6 * self.height };
+        let margins = Margins { least: 0.5 * self.height, most: 0.6 * self.height };
         Ok(compare(session, |_| margins, sample)?.verdict)
     }
 }

@@ -97,8 +97,8 @@ fn long_spells_of_load_invent_no_layer_and_move_none() {
 fn a_slope_is_not_taken_for_layers() {
     let layers: Vec<_> = (0..400).map(|step| (1, 1.0 + f64::from(step) / 400.0)).collect();
     let scores = Model::new(&(profile(&layers, &[]) + NOISE)).scores(&Options::default());
-    assert_eq!(sizes(&scores), [400]);
-    assert!(scores.resolution_ms > 0.15, "the slope is not owned up to");
+    assert_eq!((sizes(&scores), scores.undecided), (vec![400], vec![]));
+    assert!(scores.resolution_ms > 0.7, "the slope is not owned up to");
 }
 
 #[test]

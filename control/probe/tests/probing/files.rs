@@ -98,3 +98,22 @@ fn a_file_that_is_newer_or_something_else_is_refused_and_left_alone() {
         assert_eq!(fs::read_to_string(&file).unwrap(), text);
     }
 }
+
+#[test]
+fn a_pattern_and_a_profile_may_reach_their_limits() {
+    let padded = |text: &str, bytes: usize| format!("{text}{}", " ".repeat(bytes - text.len()));
+    let pattern = "name = 'a'\n[[step]]\ndo = 'add'\n";
+    parse(padded(pattern, 64 << 10)).unwrap();
+    assert!(parse(padded(pattern, (64 << 10) + 1)).unwrap_err().contains("at most 64 KiB"));
+
+    let profile = |bytes| {
+        let text = padded("[[layer]]\nsize = 1\nlatency_ms = 1\n", bytes);
+        ringway_target::model::Profile::parse(&Source::decode("p", text.as_bytes()))
+    };
+    profile(1 << 20).unwrap();
+    assert!(profile((1 << 20) + 1).unwrap_err().cause.contains("at most 1 MiB"));
+
+    let nested = |depth| parse(format!("x = {}{}", "[".repeat(depth), "]".repeat(depth)));
+    assert!(nested(80).unwrap_err().contains("unknown field"));
+    assert!(nested(81).unwrap_err().contains("recurs"));
+}
