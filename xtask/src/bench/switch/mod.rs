@@ -2,6 +2,7 @@
 
 pub(super) mod lookup;
 mod peers;
+pub(super) mod probe;
 mod subject;
 pub(super) mod throughput;
 pub(super) mod updates;

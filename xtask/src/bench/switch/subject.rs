@@ -28,12 +28,17 @@ impl Agent {
     }
 
     pub(super) fn start_on(target: &str, ringway: &Path, rules: usize) -> Result<Self> {
+        let capacity = rules.max(131_072).to_string();
+        Self::start_with(ringway, &["--target", target, "--capacity", &capacity])
+    }
+
+    pub(super) fn start_with(ringway: &Path, flags: &[&str]) -> Result<Self> {
         let rig = Rig::new(2)?;
         let address =
             rig.switch().run(|| TcpListener::bind("127.0.0.1:0")?.local_addr())??.to_string();
         let mut agent = rig.switch().command(ringway);
         agent.args(["agent", "--port", "1=p1", "--port", "2=p2", "--listen", &address]);
-        agent.args(["--target", target, "--capacity", &rules.max(131_072).to_string()]);
+        agent.args(flags);
         let process = agent.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
         let mut agent = Self { process, ringway: ringway.into(), address, rig };
         let line = BufReader::new(agent.process.stdout.take().context("no output")?).lines().next();
