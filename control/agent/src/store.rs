@@ -2,19 +2,17 @@
 //! its settings. It is an SQLite database, `switch.db`.
 
 use std::fmt::Display;
-use std::fs::{self, DirBuilder, File, OpenOptions};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use ringway_flow::Usage;
 use ringway_p4runtime::{Entry, Key};
+use ringway_store::{Database, Format};
 use ringway_target::Error;
 use rusqlite::{Connection, OptionalExtension, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-const VERSION: u32 = 1;
-const FILE: &str = "switch.db";
+const FORMAT: Format = Format { owner: "agent", file: "switch.db", version: 1, schema: SCHEMA };
 
 const SCHEMA: &str = "
     CREATE TABLE IF NOT EXISTS entries (
@@ -29,57 +27,22 @@ const SCHEMA: &str = "
 /// An entry's key, which for the miss policy is none, and what is now to be under it.
 pub(crate) type Change = (Option<Key>, Option<Entry>);
 
-pub(crate) struct Store {
-    database: Connection,
-    path: PathBuf,
-    /// The directory, locked against other agents. The lock ends with the process.
-    _lock: File,
-}
+pub(crate) struct Store(Database);
 
 impl Store {
     /// Opens or makes the store of a directory. One of another version is refused untouched.
     pub(crate) fn open(directory: &Path) -> Result<Self, Error> {
-        let (lock, path) = (lock(directory)?, directory.join(FILE));
-        // SQLite gives its other files the permissions of this one.
-        let made = OpenOptions::new().append(true).create(true).mode(0o600).open(&path);
-        made.map_err(|cause| failed(&path, cause))?;
-        let database = Connection::open(&path).map_err(|cause| failed(&path, cause))?;
-        let store = Self { database, path, _lock: lock };
-        let version = store.with(|it| {
-            // The lock keeps others out anyway, and this way the log needs no shared memory.
-            it.pragma_update(None, "locking_mode", "EXCLUSIVE")?;
-            it.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))
-        })?;
-        match version {
-            0 => store.with(|it| {
-                it.pragma_update(None, "journal_mode", "WAL")?;
-                it.execute_batch(&format!(
-                    "BEGIN; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT"
-                ))
-            })?,
-            VERSION => {}
-            _ => {
-                let cause = format_args!(
-                    "it has version {version}, and this agent knows only {VERSION}; the switch is \
-                     left as it is, for the release that made it or a later one"
-                );
-                return Err(failed(&store.path, cause));
-            }
-        }
-        store.with(|it| it.pragma_update(None, "journal_size_limit", 8 << 20))?;
-        Ok(store)
+        Database::open(directory, FORMAT).map(Self).map_err(failed)
     }
 
     /// Whether a directory has a store.
     pub(crate) fn exists(directory: &Path) -> bool {
-        directory.join(FILE).exists()
+        directory.join(FORMAT.file).exists()
     }
 
     /// Deletes it.
     pub(crate) fn remove(self) -> Result<(), Error> {
-        let Self { database, path, _lock } = self;
-        database.close().map_err(|(_, cause)| failed(&path, cause))?;
-        fs::remove_file(&path).map_err(|cause| failed(&path, cause))
+        self.0.remove().map_err(failed)
     }
 
     /// Every entry, with its usage as it was last saved.
@@ -89,7 +52,7 @@ impl Store {
             query.query_map([], |row| row.try_into())?.collect()
         })?;
         let read = |(entry, packets, bytes): (Vec<u8>, i64, i64)| {
-            let entry = Entry::from_bytes(&entry).map_err(|cause| failed(&self.path, cause))?;
+            let entry = Entry::from_bytes(&entry).map_err(|cause| self.failed(cause))?;
             Ok((entry, Usage { packets: packets as u64, bytes: bytes as u64 }))
         };
         rows.into_iter().map(read).collect()
@@ -136,11 +99,11 @@ impl Store {
         let json: Option<String> =
             self.with(|it| it.query_row(query, [name], |row| row.get(0)).optional())?;
         let read = json.map(|json| serde_json::from_str(&json)).transpose();
-        read.map_err(|cause| failed(&self.path, format_args!("the setting {name}: {cause}")))
+        read.map_err(|cause| self.failed(format_args!("the setting {name}: {cause}")))
     }
 
     pub(crate) fn set(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
-        let json = serde_json::to_string(value).map_err(|cause| failed(&self.path, cause))?;
+        let json = serde_json::to_string(value).map_err(|cause| self.failed(cause))?;
         // Writing what is there already needs no room on the disk.
         let put = "INSERT INTO settings VALUES (?, ?)
                    ON CONFLICT DO UPDATE SET json = excluded.json WHERE json != excluded.json";
@@ -148,7 +111,7 @@ impl Store {
     }
 
     pub(crate) fn failed(&self, cause: impl Display) -> Error {
-        failed(&self.path, cause)
+        failed(self.0.failed(cause))
     }
 
     fn transaction(
@@ -156,33 +119,16 @@ impl Store {
         is_precious: bool,
         work: impl FnOnce(&Connection) -> rusqlite::Result<()>,
     ) -> Result<(), Error> {
-        let done = self.with(|it| {
-            it.pragma_update(None, "synchronous", if is_precious { "FULL" } else { "NORMAL" })?;
-            let transaction = it.unchecked_transaction()?;
-            work(&transaction)?;
-            transaction.commit()
-        });
+        let done = self.0.transaction(is_precious, work);
         // A full disk may have room again later.
         done.map_err(|error| Error::Unavailable(error.to_string()))
     }
 
     fn with<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T, Error> {
-        work(&self.database).map_err(|cause| self.failed(cause))
+        self.0.with(work).map_err(failed)
     }
 }
 
-fn lock(directory: &Path) -> Result<File, Error> {
-    let made = DirBuilder::new().mode(0o700).recursive(true).create(directory);
-    let file = made.and_then(|()| File::open(directory)).map_err(|it| failed(directory, it))?;
-    match rustix::fs::flock(&file, rustix::fs::FlockOperation::NonBlockingLockExclusive) {
-        Ok(()) => Ok(file),
-        Err(rustix::io::Errno::WOULDBLOCK) => {
-            Err(failed(directory, "another agent is using this directory; stop it first"))
-        }
-        Err(cause) => Err(failed(directory, cause)),
-    }
-}
-
-fn failed(path: &Path, cause: impl Display) -> Error {
-    Error::Failed(format!("{}: {cause}", path.display()))
+fn failed(error: ringway_store::Error) -> Error {
+    Error::Failed(error.to_string())
 }

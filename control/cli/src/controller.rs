@@ -1,24 +1,34 @@
 //! `ringway controller`.
 
 mod flags;
+mod keeping;
+mod office;
 
 use std::net::{SocketAddr, TcpListener};
 use std::os::fd::RawFd;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use ringway_controller::{Controller, DEFAULT_ADDRESS};
+use ringway_controller::DEFAULT_ADDRESS;
 use ringway_topology::Topology;
 
 pub(crate) use self::flags::Flags;
+pub(crate) use self::keeping::Etcd;
+use self::keeping::Keeping;
+use self::office::Office;
+use crate::metrics::Metrics;
 use crate::security::Exposure;
-use crate::{agent, output, process, scores};
+use crate::{agent, process, scores};
 
 /// Drive agents that already run: install waiting loops, then a path for each new flow
 ///
 /// Prints `ready` once the fabric forwards. SIGTERM ends it, and leaves every rule in place.
+/// With --etcd it prints `standby` instead while another controller leads.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  ringway controller topology.json --hold 1000")]
+#[command(after_help = "\
+Examples:
+  ringway controller topology.json --hold 1000 --state-dir /var/lib/ringway/controller
+  ringway controller topology.json --etcd 127.0.0.1:2379 --listen 127.0.0.1:9551")]
 pub(crate) struct Args {
     /// A topology file that gives each switch's address
     topology: PathBuf,
@@ -32,6 +42,10 @@ pub(crate) struct Args {
     #[command(flatten)]
     flags: Flags,
     #[command(flatten)]
+    keeping: Keeping,
+    #[command(flatten)]
+    metrics: Metrics,
+    #[command(flatten)]
     exposure: Exposure,
 }
 
@@ -41,30 +55,19 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let (topology, options) = (Topology::load(&args.topology)?, args.flags.options()?);
     let costs = scores::costs(args.flags.scores.as_deref(), &topology)?;
     let listener = inherited.map_or_else(|| args.bind(), |inherited| Ok(Some(inherited)))?;
-    let file = || args.topology.display().to_string();
+    let metrics = args.metrics.bind(args.exposure)?;
+    let file = args.topology.display().to_string();
+    let office = Office { file, topology, options, costs, listener, metrics };
     process::block_on(async {
-        let termination = process::termination()?;
-        let mut controller = Controller::start(topology, &options).with_context(file)?;
-        costs.into_iter().for_each(|(switch, costs)| controller.set_costs(switch, costs));
-        match listener {
-            Some(listener) => {
-                listener.set_nonblocking(true)?;
-                controller.serve(listener.try_into()?);
-            }
-            None => tracing::warn!(
-                "its usual address is taken, so this controller takes no requests; give --listen"
-            ),
-        }
-        let serve = async {
-            controller.ready().await.with_context(file)?;
-            // The fabric needs its controller whether or not anybody reads this.
-            let _ = output::print("ready\n");
-            match controller.run().await {}
-        };
-        tokio::select! {
-            failure = serve => failure,
+        let (termination, mut store) = (process::termination()?, None);
+        let ended = tokio::select! {
+            Err(error) = office.hold(&args.keeping, &mut store) => Err(error),
             () = termination => Ok(()),
+        };
+        if let Some(store) = store {
+            store.resign().await;
         }
+        ended
     })
 }
 

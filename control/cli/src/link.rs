@@ -44,7 +44,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let forbidden = matches!(args.command, Command::Forbid(_));
     let (Command::Forbid(link) | Command::Allow(link)) = args.command;
     let moved = process::block_on(async {
-        let mut client = Client::connect(&link.controller.address()?).await?;
+        let mut client = Client::connect(&link.controller.address().await?).await?;
         Ok(client.forbid(&link.switch, &link.neighbour, forbidden).await?)
     })?;
     link.format.print(&Moved(moved))

@@ -1,8 +1,11 @@
 //! How a command is told which lab, switch or controller.
 
 use anyhow::{Context, Result};
+use ringway_controller::standby::{find_leader, leader_in};
 use ringway_lab::Name;
 use ringway_p4runtime::Client;
+
+use crate::controller::Etcd;
 
 #[derive(clap::Args)]
 pub(crate) struct WhichLab {
@@ -38,19 +41,27 @@ impl WhichSwitch {
 
 #[derive(clap::Args)]
 pub(crate) struct WhichController {
-    /// A controller's host:port [default: the lab's, or without a lab 127.0.0.1:9550]
-    #[arg(long, value_name = "ADDR", conflicts_with = "name")]
-    controller: Option<String>,
+    /// A controller's host:port, or several with commas; any of them leads on to the leader
+    /// [default: the lab's, or without a lab 127.0.0.1:9550]
+    #[arg(long, value_name = "ADDR", value_delimiter = ',', conflicts_with_all = ["name", "etcd"])]
+    controller: Vec<String>,
+    #[command(flatten)]
+    etcd: Etcd,
     #[command(flatten)]
     lab: WhichLab,
 }
 
 impl WhichController {
-    /// Where it takes requests.
-    pub(crate) fn address(&self) -> Result<String> {
-        if let Some(address) = &self.controller {
-            return Ok(address.clone());
+    /// Where the one in charge takes requests.
+    pub(crate) async fn address(&self) -> Result<String> {
+        if let Some(cluster) = self.etcd.cluster()? {
+            return Ok(leader_in(&cluster).await?);
         }
+        let usual = self.controller.is_empty().then(|| self.usual()).transpose()?;
+        Ok(find_leader(&[self.controller.as_slice(), usual.as_slice()].concat()).await?)
+    }
+
+    fn usual(&self) -> Result<String> {
         let name = &self.lab.name;
         let address = match ringway_lab::open(name) {
             Err(ringway_lab::Error::NotUp { others, .. })

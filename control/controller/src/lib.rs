@@ -5,7 +5,8 @@
 //! path, last hop first. It fits the loops to what it measures, and moves loops and paths off links
 //! that fail or are overloaded. It answers ARP and neighbour solicitations, and floods nothing. It
 //! keeps nothing about loops or paths that it cannot read back or work out again, so it can be
-//! restarted at any time. It writes policy tables only when asked to, through [`policy`].
+//! restarted at any time. It writes policy tables only when asked to, through [`policy`]. With a
+//! [`Store`] it also keeps that policy in force, and can be one of several, on [`standby`].
 
 mod flow;
 mod gauges;
@@ -13,6 +14,7 @@ mod hosts;
 mod keeper;
 mod lines;
 mod links;
+mod memory;
 mod metrics;
 mod neighbour;
 mod options;
@@ -23,6 +25,7 @@ mod service;
 mod session;
 mod setup;
 mod shared;
+pub mod standby;
 pub mod status;
 #[cfg(test)]
 mod tests;
@@ -32,6 +35,7 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
 use ringway_schedule::SwitchCosts;
+use ringway_store::Store;
 use ringway_topology::{SwitchId, Topology};
 use rustc_hash::FxHashMap;
 use tokio::net::TcpListener;
@@ -39,6 +43,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use crate::keeper::Keeper;
+use crate::memory::Memory;
 pub use crate::options::{EarlyRelease, Miss, Options, Proxies, Share};
 use crate::session::Session;
 use crate::shared::Shared;
@@ -79,6 +84,15 @@ pub enum Error {
     /// A client's request was refused, in these words.
     #[error("{0}")]
     Refused(String),
+    /// The store cannot be used.
+    #[error(transparent)]
+    Store(#[from] ringway_store::Error),
+    /// The record of this name is damaged.
+    #[error("the stored {0} cannot be read ({1}); start with an empty store, and apply the policy")]
+    Record(&'static str, String),
+    /// Controllers answer, but none is in charge.
+    #[error("no controller leads: {0}")]
+    NoLeader(String),
 }
 
 /// A running controller. Dropping it stops it, and leaves every switch as it is.
@@ -91,11 +105,46 @@ pub struct Controller {
 impl Controller {
     /// Starts planning the loops and connecting to the agents, on the current Tokio runtime.
     pub fn start(topology: Topology, options: &Options) -> Result<Self, Error> {
+        Self::start_with(topology, options, |_| Ok(()))
+    }
+
+    /// Starts where the last controller with this store stopped: it ends that one's update, and
+    /// gives each switch that connects what it lacks. Drop it when the store is [lost](Store::lost).
+    pub async fn recover(
+        topology: Topology,
+        options: &Options,
+        store: Store,
+    ) -> Result<Self, Error> {
+        let (records, options, own) = (store.load().await?, options.clone(), store.clone());
+        // A large policy takes a while to decode, and a lease must be renewed meanwhile.
+        let recall = move |shared: &mut Shared| {
+            shared.desk = policy::Desk::recall(&shared.topology, &records)?.into();
+            shared.memory = Memory::recall(own, &records)?;
+            memory::notes::recall(shared, &records)
+        };
+        let mut controller = blocking(move || Self::start_with(topology, &options, recall)).await?;
+        controller.tasks.spawn(policy::recovery::run(controller.shared.clone()));
+        controller.tasks.spawn(memory::notes::keep(controller.shared.clone(), store));
+        Ok(controller)
+    }
+
+    /// Finds what is wrong with a topology or options, as starting would, but starts nothing.
+    pub fn check(topology: &Topology, options: &Options) -> Result<(), Error> {
+        agents(topology).and_then(|_| keeper::proxies::choose(topology, options)).map(drop)
+    }
+
+    fn start_with(
+        topology: Topology,
+        options: &Options,
+        recall: impl FnOnce(&mut Shared) -> Result<(), Error>,
+    ) -> Result<Self, Error> {
         let (agents, keeping) = (agents(&topology)?, keeper::proxies::choose(&topology, options)?);
         let (tell, news) = mpsc::unbounded_channel();
         let (request, requests) = mpsc::unbounded_channel();
         let (report, fatal) = mpsc::channel(1);
-        let shared = Arc::new(Shared::new(topology, options, tell));
+        let mut shared = Shared::new(topology, options, tell);
+        recall(&mut shared)?;
+        let shared = Arc::new(shared);
         let mut tasks = JoinSet::new();
         tasks.spawn(Keeper::new(shared.clone(), keeping).run(news, request));
         let own = shared.clone();
@@ -130,10 +179,14 @@ impl Controller {
     /// Waits until every switch has been set up, however long an agent takes to appear.
     pub async fn ready(&mut self) -> Result<(), Error> {
         let mut view = self.shared.view.subscribe();
+        let set_up = async {
+            let _ = view.wait_for(|view| view.is_settled).await;
+            self.shared.memory.caught_up().await;
+        };
         tokio::select! {
             biased;
             Some(error) = self.fatal.recv() => Err(error),
-            _ = view.wait_for(|view| view.is_settled) => {
+            () = set_up => {
                 // From here on, one switch's trouble is no reason to leave the others.
                 self.fatal.close();
                 Ok(())

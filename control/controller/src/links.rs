@@ -168,6 +168,10 @@ impl Links {
         self.0[id.index()].is_barred = is_barred;
     }
 
+    pub(crate) fn is_barred(&self, id: LinkId) -> bool {
+        self.get(id).is_barred
+    }
+
     /// Judges every link by its last reports.
     pub(crate) fn review(&mut self, is_lost: impl Fn(SwitchId) -> bool, now: Instant) -> Forbidden {
         let mut forbidden = Forbidden::default();

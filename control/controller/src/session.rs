@@ -12,6 +12,7 @@ use tokio::sync::{mpsc, watch};
 use crate::Shared;
 use crate::keeper::News;
 use crate::keeper::rollout::Presence;
+use crate::memory::guarantees::Watch;
 use crate::reactor::Reactor;
 use crate::setup::{self, Setup};
 use crate::writes::{Change, Job};
@@ -37,6 +38,8 @@ pub(crate) struct Session {
 struct History {
     was_reached: bool,
     bid: Bid,
+    /// The highest election id that was used or met.
+    highest: u128,
     retry: Duration,
     /// What went wrong last, unless all has been well since.
     trouble: Option<String>,
@@ -57,13 +60,19 @@ impl From<Error> for End {
 impl Session {
     /// Serves the switch for ever. A failure that waiting will not mend is also sent to `fatal`.
     pub(crate) async fn run(self, fatal: mpsc::Sender<crate::Error>) {
-        let mut history =
-            History { was_reached: false, bid: Bid::Preempt, retry: FIRST_RETRY, trouble: None };
+        let mut history = History {
+            was_reached: false,
+            bid: Bid::Preempt,
+            highest: 0,
+            retry: FIRST_RETRY,
+            trouble: None,
+        };
         loop {
             let Err(end) = self.connect(&mut history).await;
             let is_deposed =
                 matches!(end, End::Failed(Error { kind: ErrorKind::NotPrimary(_), .. }));
-            if is_deposed {
+            if let End::Failed(Error { kind: ErrorKind::NotPrimary(winner), .. }) = end {
+                history.highest = winner;
                 // Two controllers that each outbid the other would never do any work.
                 history.bid = Bid::Wait;
             }
@@ -77,7 +86,7 @@ impl Session {
             let refusal = crate::Error::Switch { name: self.name.clone(), cause: cause.clone() };
             let is_reported = end.is_lasting() && fatal.try_send(refusal).is_ok();
             if !is_reported && history.trouble.as_ref() != Some(&cause) {
-                tracing::warn!("waiting for {}: {cause}", self.name);
+                tracing::warn!(switch = self.name, "waiting for {}: {cause}", self.name);
             }
             history.trouble = Some(cause);
             tokio::time::sleep(history.retry).await;
@@ -91,15 +100,23 @@ impl Session {
 
     async fn connect(&self, history: &mut History) -> Result<Infallible, End> {
         let client = Client::connect(&self.address).await?;
-        let (writer, events) = client.acquire(Role::CONTROLLER.with_links(), history.bid).await?;
+        let memory = &self.shared.memory;
+        let bid = memory.bid(history.highest).unwrap_or(history.bid);
+        if let Bid::Exactly(id) = bid {
+            history.highest = id.into();
+        }
+        let (writer, events) = client.acquire(Role::CONTROLLER.with_links(), bid).await?;
+        let guarantees = Watch::begin(memory, (&self.name, &self.address), &client).await?;
         (history.bid, history.was_reached) = (Bid::Preempt, true);
         let sender = self.shared.writes.attach(self.id, &client);
+        memory.arrive(self.id);
         // A switch that an earlier controller set up is served at once, whatever the others do.
         tokio::select! {
             biased;
             Err(error) = sender.run(&writer) => Err(error.into()),
             Err(error) = Reactor::new(&self.shared, self.id, &writer).run(events) => Err(error.into()),
             Err(error) = self.count_rules(&client) => Err(error.into()),
+            never = guarantees.run() => match never {},
             end = self.follow_orders(&client, history) => end,
         }
     }
@@ -134,7 +151,10 @@ impl Session {
             holds = wanted;
             if holds.is_complete {
                 history.retry = FIRST_RETRY;
-                history.trouble.take().inspect(|_| tracing::info!("{} is set up", self.name));
+                history
+                    .trouble
+                    .take()
+                    .inspect(|_| tracing::info!(switch = self.name, "{} is set up", self.name));
             }
         }
     }
@@ -146,7 +166,11 @@ impl Session {
         match self.write(job).await {
             Err(error) if error.code == Code::Unimplemented => {
                 if !std::mem::replace(lacks_proxy, true) {
-                    tracing::warn!("{} does without a proxy: {error}", self.name);
+                    tracing::warn!(
+                        switch = self.name,
+                        "{} does without a proxy: {error}",
+                        self.name
+                    );
                 }
                 Ok(false)
             }

@@ -11,10 +11,12 @@ use crate::Options;
 use crate::gauges::Gauges;
 use crate::hosts::Hosts;
 use crate::keeper::{News, View};
+use crate::memory::Memory;
 use crate::metrics::Updates;
 use crate::paths::claims::Claims;
 use crate::paths::install::Complaints;
 use crate::paths::routes::Routes;
+use crate::policy::Desk;
 use crate::status::Reroute;
 use crate::writes::Writes;
 
@@ -23,6 +25,8 @@ pub(crate) struct Shared {
     pub(crate) options: Options,
     pub(crate) hosts: Arc<Hosts>,
     pub(crate) writes: Writes,
+    pub(crate) memory: Memory,
+    pub(crate) desk: tokio::sync::Mutex<Desk>,
     pub(crate) gauges: Gauges,
     pub(crate) updates: Updates,
     pub(crate) claims: Claims,
@@ -46,6 +50,8 @@ impl Shared {
         Self {
             options: options.clone(),
             writes: Writes::new(switches, options.guard_time),
+            memory: Memory::default(),
+            desk: Desk::default().into(),
             gauges: Gauges::new(switches),
             updates: Updates::default(),
             claims: Claims::default(),

@@ -6,7 +6,7 @@ mod service;
 
 pub use client::Client;
 pub use generated::{Guarantee, ListRequest, Listing, Request, TableState};
-pub(crate) use saved::Saved;
+pub use saved::Saved;
 pub(crate) use service::{grant, routes};
 
 #[allow(missing_docs, unreachable_pub, clippy::all, reason = "generated from proto/")]

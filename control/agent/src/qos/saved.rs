@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Request;
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Saved {
+/// What it takes to ask for a guarantee again.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Saved {
     table: u32,
     latency_ms: f64,
     predicate: String,
@@ -24,6 +25,13 @@ impl Saved {
             burst: guarantee.burst.map(|burst| burst as u32),
             trigger: guarantee.trigger.to_string(),
         }
+    }
+}
+
+impl From<super::Guarantee> for Saved {
+    fn from(given: super::Guarantee) -> Self {
+        let super::Guarantee { table, latency_ms, predicate, burst, trigger, .. } = given;
+        Self { table, latency_ms, predicate, burst: Some(burst), trigger }
     }
 }
 

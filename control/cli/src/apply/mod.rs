@@ -75,9 +75,8 @@ struct Failures {
 
 pub(crate) fn run(args: Args) -> Result<()> {
     let mut request = args.request()?;
-    let address = args.controller.address()?;
     let outcome = process::block_on(async {
-        let mut client = Client::connect(&address).await?;
+        let mut client = Client::connect(&args.controller.address().await?).await?;
         let topology = client.topology().clone();
         let read = |folder: &Path| PolicyFolder::read(folder, &topology);
         let folder = args.policy.as_deref().map(read).transpose()?;

@@ -9,7 +9,7 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use ringway_flow::fabric::{LoopHop, LoopId, Station};
-use ringway_loops::{Hop, Loop};
+use ringway_loops::Hop;
 use ringway_topology::{Endpoint, LinkId, SwitchId, Topology};
 use rustc_hash::FxBuildHasher;
 
@@ -28,8 +28,11 @@ pub(crate) struct Ring {
 impl Ring {
     /// The number comes from the hops, so that a controller that restarts gives a loop the number
     /// that it had, and no other loop the number of one that still holds packets.
-    fn new(topology: &Topology, found: Loop, taken: &mut BTreeSet<LoopId>) -> Option<Arc<Self>> {
-        let Loop { hops, is_virtual, .. } = found;
+    fn new(
+        topology: &Topology,
+        (hops, is_virtual): (Vec<Hop>, bool),
+        taken: &mut BTreeSet<LoopId>,
+    ) -> Option<Arc<Self>> {
         let exits: Vec<_> = hops.iter().map(exit).collect();
         let first = (FxBuildHasher.hash_one(&exits) >> 32) as u16;
         let mut ids = (0..=u16::MAX).map(|step| LoopId(first.wrapping_add(step)));
@@ -69,6 +72,27 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// That of the intact network, from the home loops that an earlier controller planned.
+    pub(crate) fn recalled(
+        topology: &Topology,
+        max_len: usize,
+        loops: Vec<(Vec<Hop>, bool)>,
+    ) -> Self {
+        let (mut options, mut taken) = (ringway_loops::Options::default(), BTreeSet::new());
+        options.max_len = max_len;
+        let home = loops.into_iter().filter_map(|it| Ring::new(topology, it, &mut taken)).collect();
+        Self { options: Some(options), home, ..Self::default() }.mend(
+            topology,
+            max_len,
+            BTreeSet::new(),
+        )
+    }
+
+    /// The home loops and the most hops that they were allowed, once they are planned.
+    pub(crate) fn home(&self) -> Option<(usize, &[Arc<Ring>])> {
+        Some((self.options.as_ref()?.max_len, &self.home))
+    }
+
     pub(crate) fn is_for(&self, max_len: usize, forbidden: &BTreeSet<LinkId>) -> bool {
         self.options.as_ref().is_some_and(|it| (it.max_len, &it.forbidden) == (max_len, forbidden))
     }
@@ -137,5 +161,8 @@ fn plan(
 ) -> Vec<Arc<Ring>> {
     let mut loops = ringway_loops::plan(topology, options).loops;
     loops.sort_by_key(|found| (found.is_virtual, found.hops.len()));
-    loops.into_iter().filter_map(|found| Ring::new(topology, found, taken)).collect()
+    loops
+        .into_iter()
+        .filter_map(|found| Ring::new(topology, (found.hops, found.is_virtual), taken))
+        .collect()
 }

@@ -144,6 +144,13 @@ impl Tuning {
         ANSWER_STEP.saturating_mul(self.slowest.value.try_into().unwrap_or(u32::MAX))
     }
 
+    /// By what factor recent answers have been slower than a healthy controller's: 1 up to twice
+    /// [`ANSWER_STEP`] or the answer delay.
+    pub(crate) fn strain(&self) -> u64 {
+        let healthy = 2 * Level::round(self.answer_delay.div_duration_f64(ANSWER_STEP));
+        (self.slowest.value / healthy).max(1)
+    }
+
     pub(crate) fn hold(&self) -> Duration {
         let needed = self.slowest().saturating_mul(HOLD_MARGIN).min(Entrance::MAX_HOLD);
         if self.stretch_hold { needed.max(self.least_hold) } else { self.least_hold }
@@ -158,6 +165,11 @@ impl Tuning {
     /// The most hops whose delays add up to no more than α.
     pub(crate) fn max_len(&self) -> usize {
         (MOST_HOPS / self.shortening.value).max(2) as usize
+    }
+
+    /// Starts from the [`Tuning::max_len`] that an earlier controller had come to.
+    pub(crate) fn start_at(&mut self, max_len: usize) {
+        self.shortening = Level::new(MOST_HOPS as f64 / max_len.max(1) as f64, CALM);
     }
 
     /// A switch's new flows a second, in [`MISS_STEP`]s.

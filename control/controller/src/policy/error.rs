@@ -2,13 +2,15 @@
 
 use tonic::{Code, Status};
 
-/// What a switch did to an update.
+/// What a switch or the store did to an update.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(super) enum Trouble {
     #[error("{switch} refuses a write: {cause}")]
     Refused { switch: String, cause: String },
     #[error("{switch} is away ({cause})")]
     Away { switch: String, cause: String },
+    #[error("the update cannot be stored ({0})")]
+    Unstored(ringway_store::Error),
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -36,6 +38,13 @@ pub(super) enum Error {
         .first.as_ref().map_or_else(String::new, |it| format!("{it}; then, in the rollback, "))
     )]
     Stopped { first: Option<Box<Trouble>>, trouble: Trouble, round: usize, rounds: usize },
+    #[error("{0}; the switches were not changed")]
+    NotBegun(Trouble),
+    #[error(
+        "this controller is no longer the leader; if it had begun the update, the next one \
+         finishes it. Run the command again to wait for that"
+    )]
+    Deposed,
     #[error("the client has gone")]
     Abandoned,
     #[error("the controller failed: {0}")]
@@ -53,7 +62,7 @@ impl From<Error> for Status {
         let code = match error {
             Error::Invalid(_) => Code::InvalidArgument,
             Error::RolledBack(_) => Code::Aborted,
-            Error::Stopped { .. } => Code::Unavailable,
+            Error::Stopped { .. } | Error::Deposed => Code::Unavailable,
             Error::Abandoned => Code::Cancelled,
             Error::Panic(_) => Code::Internal,
             _ => Code::FailedPrecondition,

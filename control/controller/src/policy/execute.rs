@@ -1,6 +1,5 @@
 //! Carries out a journal: each step is written, confirmed and waited for before the next.
 
-use std::cmp::Reverse;
 use std::time::Instant;
 
 use ringway_topology::SwitchId;
@@ -9,8 +8,10 @@ use ringway_update::{Phase, Wait, Write};
 use super::error::{Error, Trouble};
 use super::fabric::Fabric;
 use super::journal::{Direction, Journal};
+use super::kept::Kept;
 use super::waits::Waits;
 use super::{Done, News, Progress};
+use crate::metrics::Ending;
 
 /// How often one step is sent again to switches that go away and come back.
 const ATTEMPTS: usize = 5;
@@ -18,13 +19,14 @@ const ATTEMPTS: usize = 5;
 pub(super) struct Executor<'a> {
     fabric: &'a Fabric<'a>,
     waits: &'a mut Waits,
+    kept: &'a mut Kept,
     started: Option<Instant>,
     confirmed: usize,
 }
 
 impl<'a> Executor<'a> {
-    pub(super) fn new(fabric: &'a Fabric<'a>, waits: &'a mut Waits) -> Self {
-        Self { fabric, waits, started: None, confirmed: 0 }
+    pub(super) fn new(fabric: &'a Fabric<'a>, waits: &'a mut Waits, kept: &'a mut Kept) -> Self {
+        Self { fabric, waits, kept, started: None, confirmed: 0 }
     }
 
     pub(super) fn done(&self) -> Done {
@@ -33,7 +35,12 @@ impl<'a> Executor<'a> {
     }
 
     /// Carries out a new update. Unless it stops part of the way, `slot` is empty afterwards.
-    pub(super) async fn start(&mut self, slot: &mut Option<Journal>) -> Result<(), Error> {
+    pub(super) async fn start(
+        &mut self,
+        slot: &mut Option<Journal>,
+        new: Journal,
+    ) -> Result<(), Error> {
+        *slot = Some(self.kept.begin(self.fabric, new).await.map_err(Error::NotBegun)?);
         slot.take_if(|journal| journal.writes().1 == 0);
         self.conclude(slot, Direction::Forward).await
     }
@@ -52,6 +59,20 @@ impl<'a> Executor<'a> {
     }
 
     async fn conclude(
+        &mut self,
+        slot: &mut Option<Journal>,
+        direction: Direction,
+    ) -> Result<(), Error> {
+        let result = self.reach_an_end(slot, direction).await;
+        self.fabric.shared.updates.end(match (&result, direction) {
+            _ if slot.is_some() => Ending::Stopped,
+            (Ok(()), Direction::Forward) => Ending::Finished,
+            _ => Ending::RolledBack,
+        });
+        result
+    }
+
+    async fn reach_an_end(
         &mut self,
         slot: &mut Option<Journal>,
         direction: Direction,
@@ -77,13 +98,15 @@ impl<'a> Executor<'a> {
         self.wait(journal, journal.turning_wait(direction)).await;
         journal.turn(direction);
         while let Some(task) = journal.begin() {
+            Kept::advance(self.fabric, journal).await?;
             self.report(journal, phase_name(task.phase));
             self.write(journal, &task.writes).await?;
             self.wait(journal, task.wait).await;
             journal.end();
         }
         // An agent that was restarted between two of its writes has failed none.
-        self.restore(journal).await
+        self.restore(journal).await?;
+        self.kept.end(self.fabric, journal).await
     }
 
     async fn write(
@@ -107,18 +130,13 @@ impl<'a> Executor<'a> {
     /// Waits for every switch, and gives back what any has lost.
     async fn restore(&mut self, journal: &Journal) -> Result<(), Trouble> {
         let held = self.fabric.read(false).await?.policy;
-        let mut lacking = journal.lacking(&self.fabric.shared.topology, &held);
+        let mut lacking = journal.lacking(self.fabric.shared.topology.switch_ids(), &held);
         lacking.retain(|(id, _)| !self.fabric.manner.without.contains(id));
         if let Some(&(first, _)) = lacking.first() {
             let name = self.fabric.name(first);
             self.fabric.listener.note(format!("{name} has lost rules, and is given them again"));
         }
-        // From the last table back and the top down, a packet finds its own rule or none.
-        let rank = |write: &Write| Reverse((write.key().table, write.key().priority));
-        let mut writes: Vec<_> = lacking.into_iter().map(|(id, it)| (id, Write::Add(it))).collect();
-        writes.sort_by_key(|(_, write)| rank(write));
-        self.confirmed +=
-            self.fabric.write(writes.chunk_by(|a, b| rank(&a.1) == rank(&b.1))).await?;
+        self.confirmed += self.fabric.put_back(lacking).await?;
         Ok(())
     }
 
@@ -138,14 +156,16 @@ impl<'a> Executor<'a> {
 
     fn report(&self, journal: &Journal, phase: &str) {
         let ((round, rounds), (written, writes)) = (journal.round(), journal.writes());
-        self.fabric.listener.tell(News::Progress(Progress {
+        let progress = Progress {
             round: round as u32,
             rounds: rounds as u32,
             phase: phase.into(),
             written: written as u64,
             writes: writes as u64,
             rolling_back: journal.direction() == Direction::Back,
-        }));
+        };
+        self.fabric.shared.updates.advance(&progress);
+        self.fabric.listener.tell(News::Progress(progress));
     }
 }
 

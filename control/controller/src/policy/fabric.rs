@@ -1,10 +1,11 @@
 //! The switches as one update sees them: read all at once, and written through the scheduler.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::{join_all, try_join_all};
-use ringway_flow::{RuleKey, TableId};
+use ringway_flow::{Rule, RuleKey, TableId};
 use ringway_p4runtime::{Counters, Key, RuleFilter, RuleState, Update};
 use ringway_topology::SwitchId;
 use ringway_update::{Policy, Write};
@@ -69,6 +70,14 @@ impl Fabric<'_> {
         Ok(readings)
     }
 
+    /// The policy that one switch holds.
+    pub(super) async fn policy_of(&self, id: SwitchId) -> Result<Policy, Trouble> {
+        let (_, states) = self.read_switch(id, &RuleFilter::default().without_usage()).await?;
+        let mut policy = Policy::new(&self.shared.topology);
+        policy.set(id, states.into_iter().filter(is_policy).map(|state| state.entry.rule));
+        Ok(policy)
+    }
+
     async fn read_switch(
         &self,
         id: SwitchId,
@@ -122,6 +131,15 @@ impl Fabric<'_> {
             self.shared.writes.run(job).await.map_err(|refusals| self.trouble(refusals))?;
         }
         Ok(count)
+    }
+
+    /// Gives switches rules that they have lost, and counts them.
+    pub(super) async fn put_back(&self, rules: Vec<(SwitchId, Rule)>) -> Result<usize, Trouble> {
+        // From the last table back and the top down, a packet finds its own rule or none.
+        let rank = |write: &Write| Reverse((write.key().table, write.key().priority));
+        let mut writes: Vec<_> = rules.into_iter().map(|(id, it)| (id, Write::Add(it))).collect();
+        writes.sort_by_key(|(_, write)| rank(write));
+        self.write(writes.chunk_by(|a, b| rank(&a.1) == rank(&b.1))).await
     }
 
     /// A switch that is away comes first, since no rollback can do without it.

@@ -1,7 +1,10 @@
 //! One request from start to end: wait for its turn, settle what has stopped, plan, and carry out.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use ringway_store::Records;
+use ringway_topology::Topology;
+use ringway_transport::Lane;
 use tokio::sync::{Mutex, MutexGuard};
 use tokio::task::spawn_blocking;
 
@@ -9,6 +12,7 @@ use super::error::Error;
 use super::execute::Executor;
 use super::fabric::Fabric;
 use super::journal::{Direction, Journal};
+use super::kept::Kept;
 use super::order::{self, Aim, Target};
 use super::prepare::prepare;
 use super::service::Listener;
@@ -16,25 +20,37 @@ use super::waits::Waits;
 use super::{ApplyRequest, Done, News, Planned};
 use crate::Shared;
 
+/// However many requests come, they leave threads for planning loops and paths.
+static READING: LazyLock<Lane> = LazyLock::new(|| Lane::new(4));
+
 /// What one update leaves to the next. Whoever holds it may write policy.
 #[derive(Default)]
-pub(super) struct Desk {
+pub(crate) struct Desk {
     /// The update that is under way, or has stopped.
-    journal: Option<Journal>,
-    waits: Waits,
+    pub(super) journal: Option<Journal>,
+    pub(super) waits: Waits,
+    pub(super) kept: Kept,
+}
+
+impl Desk {
+    /// As the last controller left it.
+    pub(crate) fn recall(topology: &Topology, records: &Records) -> Result<Self, crate::Error> {
+        let (kept, journal) = Kept::recall(topology, records)?;
+        Ok(Self { journal, kept, waits: Waits::default() })
+    }
 }
 
 pub(super) async fn run(
     shared: &Arc<Shared>,
-    desk: &Mutex<Desk>,
     request: ApplyRequest,
     listener: &Listener,
 ) -> Result<Done, Error> {
     let own = shared.clone();
-    let (aim, manner) = spawn_blocking(move || order::read(&own.topology, request)).await??;
-    let Desk { journal, waits } = &mut *take_turn(desk, listener).await?;
+    let (aim, manner) = READING.run(move || order::read(&own.topology, request)).await??;
+    let Desk { journal, waits, kept } = &mut *take_turn(&shared.desk, listener).await?;
     let fabric = Fabric { shared, manner: &manner, listener };
-    let mut executor = Executor::new(&fabric, waits);
+    kept.is_inherited &= manner.dry_run;
+    let mut executor = Executor::new(&fabric, waits, kept);
     if let Some(stopped) = journal {
         if manner.dry_run {
             return Err(Error::Unfinished);
@@ -52,8 +68,7 @@ pub(super) async fn run(
         let (new, planned) = unless_abandoned(listener, plan(&fabric, *target)).await??;
         listener.tell(News::Planned(planned));
         if !manner.dry_run {
-            *journal = Some(new);
-            executor.start(journal).await?;
+            executor.start(journal, new).await?;
         }
     }
     Ok(executor.done())
@@ -79,7 +94,7 @@ async fn plan(fabric: &Fabric<'_>, mut target: Target) -> Result<(Journal, Plann
     let (shared, listener) = (fabric.shared.clone(), fabric.listener.clone());
     spawn_blocking(move || {
         let (plan, planned) = prepare(&shared, &readings, &target, &listener)?;
-        Ok((Journal::new(readings.policy, wanted, plan), planned))
+        Ok((Journal::new(&shared.topology, readings.policy, wanted, plan), planned))
     })
     .await?
 }

@@ -10,8 +10,10 @@ mod execute;
 mod fabric;
 mod job;
 mod journal;
+mod kept;
 mod order;
 mod prepare;
+pub(crate) mod recovery;
 mod service;
 mod waits;
 
@@ -20,6 +22,7 @@ pub use generated::event::News;
 pub use generated::{
     ApplyRequest, Done, Finding, Findings, Goal, Offload, Planned, Progress, Table, Volume,
 };
+pub(crate) use job::Desk;
 pub(crate) use service::server;
 
 /// The most bytes in a request: room for some millions of rules.

@@ -38,6 +38,13 @@ pub(super) struct Manner {
     pub(super) without: BTreeSet<SwitchId>,
 }
 
+impl Default for Manner {
+    fn default() -> Self {
+        let without = BTreeSet::new();
+        Self { dry_run: false, rolls_back: true, patience: PATIENCE, drain: None, without }
+    }
+}
+
 pub(super) fn read(topology: &Topology, request: ApplyRequest) -> Result<(Aim, Manner), Error> {
     let millis = |ms: u32| Duration::from_millis(ms.into());
     let manner = Manner {

@@ -2,25 +2,23 @@
 
 use std::sync::Arc;
 
-use tokio::sync::{Mutex, mpsc};
+use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Request, Response, Status};
 
+use super::error::Error;
 use super::generated::policies_server::{Policies, PoliciesServer};
 use super::generated::{DescribeRequest, Description, Event};
-use super::job::{self, Desk};
+use super::job;
 use super::{ApplyRequest, MAX_MESSAGE_BYTES, News};
 use crate::Shared;
 
 pub(crate) struct Service {
     shared: Arc<Shared>,
-    desk: Arc<Mutex<Desk>>,
 }
 
-/// The service of one controller. There must be no second, or their updates would interleave.
 pub(crate) fn server(shared: Arc<Shared>) -> PoliciesServer<Service> {
-    PoliciesServer::new(Service { shared, desk: Arc::default() })
-        .max_decoding_message_size(MAX_MESSAGE_BYTES)
+    PoliciesServer::new(Service { shared }).max_decoding_message_size(MAX_MESSAGE_BYTES)
 }
 
 /// The way to a client, who may have gone. It never holds an update up: what a silent client leaves
@@ -29,6 +27,11 @@ pub(crate) fn server(shared: Arc<Shared>) -> PoliciesServer<Service> {
 pub(super) struct Listener(mpsc::UnboundedSender<Result<Event, Status>>);
 
 impl Listener {
+    /// For what the controller does unasked.
+    pub(super) fn nobody() -> Self {
+        Self(mpsc::unbounded_channel().0)
+    }
+
     pub(super) fn tell(&self, news: News) {
         let _ = self.0.send(Ok(Event { news: Some(news) }));
     }
@@ -56,9 +59,14 @@ impl Policies for Service {
         request: Request<ApplyRequest>,
     ) -> Result<Response<Self::ApplyStream>, Status> {
         let (sender, events) = mpsc::unbounded_channel();
-        let (shared, desk, listener) = (self.shared.clone(), self.desk.clone(), Listener(sender));
+        let (shared, listener) = (self.shared.clone(), Listener(sender));
         tokio::spawn(async move {
-            match job::run(&shared, &desk, request.into_inner(), &listener).await {
+            let result = tokio::select! {
+                biased;
+                () = shared.memory.deposed() => Err(Error::Deposed),
+                result = job::run(&shared, request.into_inner(), &listener) => result,
+            };
+            match result {
                 Ok(done) => listener.tell(News::Done(done)),
                 Err(error) => {
                     tracing::warn!("update: {error}");
