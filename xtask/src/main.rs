@@ -4,11 +4,13 @@ mod bench;
 mod bpf;
 mod demo;
 mod digest;
+mod fuzz;
 mod install;
 mod lab;
 mod p4;
 mod reproduce;
 mod shell;
+mod soak;
 mod test;
 mod vm;
 
@@ -26,6 +28,8 @@ enum Task {
     Demo(demo::Args),
     /// Run the linters and all tests
     Test(test::Args),
+    /// Feed the readers of files, frames and writes with generated input
+    Fuzz(fuzz::Args),
     /// Regenerate the committed BPF objects and P4 output, and build `ringway`
     Build {
         /// Only this part
@@ -33,6 +37,8 @@ enum Task {
     },
     /// Measure, each figure beside a baseline from the same run
     Bench(bench::Args),
+    /// Kill, pause and cut off agents and controllers under traffic and updates, for 30 minutes
+    Soak(soak::Args),
     /// Run the five papers' experiments, and write a report with their figures beside ours
     Reproduce(reproduce::Args),
     /// Make a Debian 12 virtual machine, or run the tests on its kernel
@@ -50,8 +56,10 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Demo(args) => demo::run(&args),
         Task::Test(args) => test::run(&args),
+        Task::Fuzz(args) => fuzz::run(&args),
         Task::Build { part } => build(part),
         Task::Bench(args) => bench::run(&args),
+        Task::Soak(args) => soak::run(&args),
         Task::Reproduce(args) => reproduce::run(&args),
         Task::Vm(args) => vm::run(&args),
     }

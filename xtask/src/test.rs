@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::shell::{self, cargo, command, run as execute};
-use crate::{bpf, install};
+use crate::{bpf, fuzz, install};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -17,6 +17,7 @@ pub(crate) struct Args {
 }
 
 const PACKAGES: &[&str] = &[
+    "etcd-server",
     "ethtool",
     "iproute2",
     "iputils-ping",
@@ -53,6 +54,7 @@ fn lint(python: &Path) -> Result<()> {
     install::component("clippy", "clippy")?;
     execute(cargo().args(["fmt", "--all", "--check"]))?;
     execute(cargo().args(["fmt", "--check", "--manifest-path", bpf::MANIFEST]))?;
+    execute(cargo().args(["fmt", "--check", "--manifest-path", fuzz::MANIFEST]))?;
     let strictly = ["--", "--deny", "warnings"];
     execute(cargo().args(["clippy", "--locked", "--workspace", "--all-targets"]).args(strictly))?;
     // Checked as if for this machine, so that linting needs no BPF toolchain.

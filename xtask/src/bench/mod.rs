@@ -2,11 +2,14 @@
 //! same run.
 
 mod fabric;
+mod failover;
 mod memory;
 pub(crate) mod misses;
 pub(crate) mod planning;
+mod processor;
 pub(crate) mod rounds;
 mod routing;
+mod scale;
 mod schedule;
 mod switch;
 
@@ -30,6 +33,8 @@ const ALL: &[Benchmark] = &[
     ("schedule", schedule::run),
     ("rounds", rounds::run),
     ("routing", routing::run),
+    ("failover", failover::run),
+    ("scale", scale::run),
 ];
 
 #[derive(clap::Args)]

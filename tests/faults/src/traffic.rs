@@ -1,0 +1,72 @@
+//! Numbered packets from h1 to h3, each of which must arrive once and under one policy.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use ringway_netdev::{PacketSocket, Rig};
+use ringway_testkit::marked;
+
+use crate::eventually;
+
+/// A packet that has not arrived by then never will.
+const LOST: Duration = Duration::from_secs(20);
+const GAP: Duration = Duration::from_millis(1);
+
+/// It flows until it is ended or dropped.
+pub(crate) struct Traffic {
+    is_over: Arc<AtomicBool>,
+    thread: Option<JoinHandle<[u64; 2]>>,
+}
+
+impl Traffic {
+    pub(crate) fn start(rig: &Rig) -> Self {
+        let [from, to] = [1, 3].map(|host| PacketSocket::open(rig.far_end(host)).unwrap());
+        let is_over = Arc::new(AtomicBool::new(false));
+        let own = is_over.clone();
+        let thread = thread::spawn(move || {
+            let mut met = [0; 2];
+            for volley in (0..).take_while(|_| !own.load(SeqCst)) {
+                exchange(&from, &to, volley, &mut met);
+                thread::sleep(GAP);
+            }
+            met
+        });
+        Self { is_over, thread: Some(thread) }
+    }
+
+    pub(crate) fn has_failed(&self) -> bool {
+        self.thread.as_ref().is_some_and(JoinHandle::is_finished)
+    }
+
+    /// The packets that met each policy.
+    pub(crate) fn end(mut self) -> [u64; 2] {
+        self.is_over.store(true, SeqCst);
+        self.thread.take().unwrap().join().expect("a packet was lost, repeated or mixed")
+    }
+}
+
+impl Drop for Traffic {
+    fn drop(&mut self) {
+        self.is_over.store(true, SeqCst);
+    }
+}
+
+/// One packet of each flow. The next wait for these, so none is lost to a host's own queue.
+fn exchange(from: &PacketSocket, to: &PacketSocket, volley: u64, met: &mut [u64; 2]) {
+    let label = |flow| format!("volley {volley:012}, flow {flow:02}");
+    let mut awaited: Vec<_> = (0..marked::FLOWS).map(label).collect();
+    for (flow, label) in awaited.iter().enumerate() {
+        let frame = marked::frame(flow, label.as_bytes());
+        eventually("room for a frame", || from.send(&frame).is_ok());
+    }
+    while !awaited.is_empty() {
+        let frame = to.receive(LOST).unwrap().unwrap_or_else(|| panic!("lost: {awaited:?}"));
+        if let Some(which) = marked::policy_of(&frame) {
+            let place = awaited.iter().position(|label| frame.ends_with(label.as_bytes()));
+            awaited.swap_remove(place.unwrap_or_else(|| panic!("repeated: {frame:02x?}")));
+            met[which] += 1;
+        }
+    }
+}
