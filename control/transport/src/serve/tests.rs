@@ -95,12 +95,15 @@ async fn a_connection_that_makes_no_call_is_closed_in_time() {
     let address = start().await;
     let mut halting = TcpStream::connect(address).await.unwrap();
     halting.write_all(b"PRI * HTTP/2").await.unwrap();
-    let mut idle = having_called(address, "/").await;
-    tokio::time::pause();
-    tokio::time::advance(Duration::from_secs(61)).await;
-    tokio::time::resume();
+    let mut working = having_called(address, "/").await;
+    // The steps are short, since HTTP/1 has a timeout of its own between calls.
+    for _ in 0..13 {
+        tokio::time::pause();
+        tokio::time::advance(Duration::from_secs(5)).await;
+        tokio::time::resume();
+        assert!(calls(&mut working, "/").await);
+    }
     let mut greeting = Vec::new();
-    let closed = tokio::time::timeout(Duration::from_secs(50), halting.read_to_end(&mut greeting));
+    let closed = tokio::time::timeout(Duration::from_secs(30), halting.read_to_end(&mut greeting));
     assert!(closed.await.is_ok());
-    assert!(calls(&mut idle, "/").await);
 }
