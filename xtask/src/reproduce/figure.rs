@@ -74,7 +74,11 @@ impl Figure {
     /// The published figure, our median, our range, and whether the first is reached.
     pub(super) fn cells(&self, unit: Unit) -> [String; 4] {
         let [low, high] = self.range().map(|end| unit.show(end));
-        let verdict = |it| if unit.reaches(self.median(), it) { "reached" } else { "short" };
+        let verdict = |published| match self.range().map(|end| unit.reaches(end, published)) {
+            [true, true] => "reached",
+            [false, false] => "short",
+            _ => "on some seeds",
+        };
         [
             self.published.map_or("none".into(), |published| unit.show(published)),
             unit.show(self.median()),

@@ -30,7 +30,7 @@ pub(super) fn loops(ringway: &Path) -> Result<Experiment> {
             shell::json(shell::command(ringway).arg("loops").arg(file.path()).args(lengths))?;
         Ok(Figure::new(&case.name, case.published, vec![number(&plan["entries_per_switch"])?]))
     })?;
-    let note = "Table V, by `ringway loops`, which gives one plan for a network. The Topology Zoo's \
+    let note = "Table V, by ringway loops, which gives one plan for a network. The Topology Zoo's \
                 networks and the AS graph are run only where ../shared/data has them, and that \
                 graph is not the paper's.";
     Ok(Experiment::measured(SOFTRING, "Waiting loops", Unit::Entries, figures, note))
@@ -67,7 +67,7 @@ pub(super) fn updates(ringway: &Path, seeds: &[u64]) -> Result<[Experiment; 2]> 
         traffic.push(Figure::new(format!("{name}, 1 round"), Some(0.8), first));
         traffic.push(Figure::new(format!("{name}, 3 rounds"), Some(0.99), third));
     }
-    let about = "A load balancer loses two replicas, and `ringway plan` has 5 s. The seed decides a \
+    let about = "A load balancer loses two replicas, and ringway plan has 5 s. The seed decides a \
                  generated workload.";
     Ok([
         Experiment::measured(UPDATES, "Overhead in six rounds", Unit::Overhead, overheads, about),

@@ -85,7 +85,9 @@ fn section(page: &mut String, place: usize, it: &Experiment) -> Result<()> {
 }
 
 fn cells(texts: &[String]) -> Vec<String> {
-    let class = |text: &str| if text == "short" { " class=\"short\"" } else { "" };
+    let class = |text: &str| {
+        if matches!(text, "short" | "on some seeds") { " class=\"short\"" } else { "" }
+    };
     texts.iter().map(|text| format!("<td{}>{}", class(text), encode_text(text))).collect()
 }
 

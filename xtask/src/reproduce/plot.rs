@@ -6,7 +6,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::figure::{Experiment, Unit};
 
-const FONT: (&str, u32) = ("sans-serif", 13);
+const FONT: (&str, u32) = ("sans-serif", 15);
 const OURS: RGBColor = RGBColor(0, 114, 178);
 const PUBLISHED: RGBColor = RGBColor(213, 94, 0);
 

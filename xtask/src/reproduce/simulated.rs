@@ -100,7 +100,7 @@ fn experiment((variant, reports): (&Variant, &[Value])) -> Result<Experiment> {
         name: format!("{}{inputs}", variant.name),
         is_simulated: true,
         unit: Unit::Times,
-        headlines: vec![Figure::new("its worst setting", first["published"].as_f64(), speedups)],
+        headlines: vec![Figure::new("worst that counts", first["published"].as_f64(), speedups)],
         figures,
         notes: [format!("{}.", variant.about)].into_iter().chain(notes).collect(),
     })

@@ -98,8 +98,13 @@ impl<'a> Failure<'a> {
 
     /// The same with offload to follow, which needs few covers if neighbouring flows go together.
     pub(super) fn engineered_in_blocks(&self, costs: SwitchCosts) -> Update<'a> {
-        let paths = self.paths(BLOCK, costs).or_else(|| self.paths(1, costs));
-        self.update(paths.as_ref().unwrap_or(&self.balanced))
+        let in_runs = || {
+            // The links are too full for that. Each path can still have one run of addresses.
+            let mut paths = self.paths(1, costs).unwrap_or_else(|| self.balanced.clone());
+            paths.sort_by_key(|path| (path[0], path[path.len() - 1], path[1]));
+            paths
+        };
+        self.update(&self.paths(BLOCK, costs).unwrap_or_else(in_runs))
     }
 
     /// The flows between each two nodes, in the order of their addresses.
