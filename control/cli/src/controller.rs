@@ -42,9 +42,9 @@ pub(crate) struct Args {
     #[command(flatten)]
     flags: Flags,
     #[command(flatten)]
-    keeping: Keeping,
-    #[command(flatten)]
     metrics: Metrics,
+    #[command(flatten)]
+    keeping: Keeping,
     #[command(flatten)]
     exposure: Exposure,
 }
