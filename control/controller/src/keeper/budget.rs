@@ -12,8 +12,8 @@ use rustc_hash::FxHashMap;
 
 use super::layout::{Layout, Ring, exit};
 use super::tuning::{KBIT_PER_PACKET, MISS_STEP, Tuning, USUAL_KBPS};
-use crate::Options;
 use crate::links::Links;
+use crate::{Options, Proxies};
 
 /// The speed of a link that tells none.
 const ASSUMED_KBPS: u64 = 1_000_000;
@@ -21,6 +21,8 @@ const ASSUMED_KBPS: u64 = 1_000_000;
 /// The hops a second that all loops on one machine may make together: about half a processor.
 const HOPS_PER_MACHINE: u64 = 100_000;
 const SLOWEST_SHARED_KBPS: u64 = 12_000;
+/// While answers are slow, those loops give way by up to this factor, and proxies take the rest.
+const MOST_RELIEF: u64 = 8;
 
 /// The most packets that a loop is to hold: half of what a paced queue does.
 const ROOM: u64 = 4096;
@@ -56,7 +58,10 @@ impl<'a> Budget<'a> {
         layout: &'a Layout,
     ) -> Self {
         let edges = topology.hosts().iter().map(|host| host.at.switch).collect();
-        let (machine_kbps, (wishes, asked)) = (machine_kbps(topology, layout), Default::default());
+        let relief =
+            if options.proxies == Proxies::None { 1 } else { tuning.strain().min(MOST_RELIEF) };
+        let machine_kbps = machine_kbps(topology, layout) / relief;
+        let (wishes, asked) = Default::default();
         let mut budget =
             Self { options, links, tuning, layout, edges, machine_kbps, wishes, asked };
         for ring in &layout.rings {

@@ -18,7 +18,7 @@ use super::survey::{Case, survey};
 use crate::Shared;
 use crate::links::link_at;
 use crate::status::Reroute;
-use crate::writes::Job;
+use crate::writes::{Change, Job};
 
 /// How long one switch that does not answer may hold up the flows of all others.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -171,9 +171,16 @@ fn describe(shared: &Shared, (id, rules): (SwitchId, &Vec<Rule>)) -> Switch {
 }
 
 /// The rules of a flow's new path that it does not have yet, from the last hop to the first.
-pub(crate) fn new_rules(routes: &Routes, case: &Case) -> Vec<(SwitchId, Update)> {
+pub(crate) fn new_rules(routes: &Routes, case: &Case) -> Vec<(SwitchId, Change)> {
     let exits = case.moving.iter().flat_map(|moving| moving.new.iter().rev());
-    let put = |&exit: &Endpoint| (exit.switch, Update::Put(routes.rule(&case.flow, exit).into()));
+    let put = |&exit: &Endpoint| {
+        let rule = routes.rule(&case.flow, exit);
+        let has_one = case.rules.iter().any(|old| old.switch == exit.switch);
+        (
+            exit.switch,
+            if has_one { Change::Overwrite(rule) } else { Update::Put(rule.into()).into() },
+        )
+    };
     exits.filter(|exit| !case.rules.contains(exit)).map(put).collect()
 }
 

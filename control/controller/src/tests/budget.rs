@@ -24,6 +24,19 @@ fn switches_that_share_this_machine_get_a_slower_pace_unless_one_is_asked_for() 
 }
 
 #[test]
+fn loops_on_this_machine_give_way_to_a_controller_that_falls_behind() {
+    let mut ring = Topology::load("ring:4").unwrap();
+    ring.switches_mut().iter_mut().for_each(|it| it.address = Some("127.0.0.1:1".into()));
+    let mut rig = Rig::new(ring, Options::default());
+    for (seconds, answer, pace) in
+        [(1, 200, 50_000), (1, 400, 25_000), (1, 9000, 6250), (11, 1, 50_000)]
+    {
+        rig.pass(seconds, &rig.answers(answer));
+        assert_eq!(rig.setups()[0].fabric.ports[0].pace_kbps, pace, "after {answer} ms");
+    }
+}
+
+#[test]
 fn at_any_miss_rate_paces_keep_to_their_share_and_meters_to_their_paces() {
     let speed = |link: LinkId| [100_000, 1_000_000, 40_000_000][link.index() % 3];
     for (name, percent) in super::GENERATED.into_iter().zip([5, 1, 20].into_iter().cycle()) {

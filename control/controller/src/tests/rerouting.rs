@@ -16,6 +16,7 @@ use crate::paths::engineering::engineer;
 use crate::paths::reroute::new_rules;
 use crate::paths::routes::{Routes, Way};
 use crate::paths::survey::survey;
+use crate::writes::Change;
 
 /// The reactive tables of a fabric.
 struct Tables {
@@ -83,9 +84,13 @@ impl Tables {
         engineer(&self.rig.topology, &self.rig.view, self.switches.clone(), &mut cases);
         let mut written = Vec::new();
         for case in &cases {
-            for (switch, update) in new_rules(&routes, case) {
-                let Update::Put(Entry::Rule(entry)) = update else { panic!("{update:?}") };
-                self.rules.insert((entry.rule.key, switch), entry.rule);
+            for (switch, change) in new_rules(&routes, case) {
+                let (rule, replaces) = match change {
+                    Change::Update(Update::Put(Entry::Rule(entry))) => (entry.rule, false),
+                    Change::Overwrite(rule) => (rule, true),
+                    _ => panic!("a path is made of rules"),
+                };
+                assert_eq!(self.rules.insert((rule.key, switch), rule).is_some(), replaces);
                 self.rig.topology.switch_ids().for_each(|from| drop(self.walk(&case.flow, from)));
                 written.push(switch);
             }

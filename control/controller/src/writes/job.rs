@@ -4,15 +4,17 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::Mutex;
+use ringway_flow::Rule;
 use ringway_flow::fabric::Proxy;
 use ringway_p4runtime::{Entry, Key, Update, UpdateError};
 use ringway_schedule::{Dag, Kind, Operation, Request, RequestId};
 use ringway_topology::SwitchId;
 
 /// What a request does to its switch.
-#[expect(clippy::large_enum_variant, reason = "nearly every change is an update")]
 pub(crate) enum Change {
     Update(Update),
+    /// Puts a rule whose key is most likely there already, and so costs what a modify does.
+    Overwrite(Rule),
     Proxy(Option<Proxy>),
 }
 
@@ -24,7 +26,11 @@ impl From<Update> for Change {
 
 impl Change {
     fn operation(&self) -> Operation {
-        let Self::Update(update) = self else { return Operation::other("proxy") };
+        let update = match self {
+            Self::Update(update) => update,
+            Self::Overwrite(rule) => return Operation::new(Kind::Modify, &rule.key),
+            Self::Proxy(_) => return Operation::other("proxy"),
+        };
         let (kind, key) = match update {
             Update::Insert(entry) | Update::Put(entry) => (Kind::Add, Entry::key(entry)),
             Update::Modify(entry) => (Kind::Modify, entry.key()),
@@ -76,7 +82,10 @@ impl Job {
     }
 
     /// Adds requests of which each waits for the one before.
-    pub(crate) fn chain(&mut self, updates: impl IntoIterator<Item = (SwitchId, Update)>) {
+    pub(crate) fn chain(
+        &mut self,
+        updates: impl IntoIterator<Item = (SwitchId, impl Into<Change>)>,
+    ) {
         updates
             .into_iter()
             .fold(None, |last, (switch, update)| Some(self.push(last, switch, update)));

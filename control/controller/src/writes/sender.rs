@@ -3,7 +3,9 @@
 use std::convert::Infallible;
 use std::time::Instant;
 
-use ringway_p4runtime::{Atomicity, Client, Code, Error, ErrorKind, Failure, UpdateError, Writer};
+use ringway_p4runtime::{
+    Atomicity, Client, Code, Error, ErrorKind, Failure, Update, UpdateError, Writer,
+};
 use ringway_topology::SwitchId;
 
 use super::{Change, Refusal, Refusals, Writes};
@@ -72,16 +74,17 @@ impl Drop for Sender<'_> {
 async fn send(writer: &Writer, changes: Vec<Change>) -> Result<Vec<Failure>, Error> {
     let (mut failures, mut places, mut updates) = (Vec::new(), Vec::new(), Vec::new());
     for (index, change) in changes.into_iter().enumerate() {
-        match change {
-            Change::Update(update) => {
-                places.push(index);
-                updates.push(update);
-            }
+        let update = match change {
+            Change::Update(update) => update,
+            Change::Overwrite(rule) => Update::Put(rule.into()),
             Change::Proxy(proxy) => {
                 let refused = refused(writer.set_proxy(proxy).await)?;
                 failures.extend(refused.into_iter().map(|it| Failure { index, ..it }));
+                continue;
             }
-        }
+        };
+        places.push(index);
+        updates.push(update);
     }
     if !updates.is_empty() {
         for Failure { index, error } in
