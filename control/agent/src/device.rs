@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
-use ringway_flow::Port;
 use ringway_flow::fabric::{Counter, MissPolicy, PacketIn, PacketOut, Proxy, Reason};
+use ringway_flow::{Port, Rule};
+use ringway_metrics::Latencies;
 use ringway_p4runtime::{
     Atomicity, Code, Counters, Device, DeviceInfo, Entry, Event, FabricState, Failure, RuleFilter,
     RuleState, Server, Update, UpdateError,
@@ -43,7 +44,8 @@ impl Uplink {
 pub(crate) struct Shared {
     /// Empty once the agent has stopped, whoever still has a handle.
     switch: Mutex<Option<Switch>>,
-    relay: Arc<Relay>,
+    pub(crate) relay: Arc<Relay>,
+    pub(crate) insert_times: Latencies,
     /// What the switch has been told, for those who must not wait for its lock.
     told: Mutex<Told>,
     /// The way to the thread that watches the links, on a target that has any.
@@ -79,7 +81,9 @@ impl Shared {
         let told = Mutex::new(Told::of(&switch));
         nudge.iter().for_each(Nudge::send);
         let (info, switch, nudge) = (switch.info(), Mutex::new(Some(switch)), Mutex::new(nudge));
-        Self { switch, relay, told, nudge, changed: Condvar::new(), info, uplink }
+        let about = "From the arrival of a write that adds rules until packets see them.";
+        let insert_times = Latencies::new("insert_seconds", about);
+        Self { switch, relay, insert_times, told, nudge, changed: Condvar::new(), info, uplink }
     }
 
     pub(crate) fn with<T>(
@@ -135,12 +139,7 @@ impl Shared {
     /// Lets the proxy put back what the rules of a batch are for.
     fn announce(&self, updates: &[Update]) {
         let Some(proxy) = self.proxy() else { return };
-        let sketch = |update: &Update| match update {
-            Update::Insert(Entry::Rule(new)) | Update::Put(Entry::Rule(new)) => {
-                Some(Sketch::of(&new.rule.key.matches))
-            }
-            _ => None,
-        };
+        let sketch = |update| added(update).map(|rule| Sketch::of(&rule.key.matches));
         self.relay
             .proxy
             .rules_written(updates.iter().filter_map(sketch).collect(), proxy.neighbour);
@@ -190,6 +189,9 @@ impl Device for Shared {
         let now = Instant::now();
         let failures = self.configure(|switch| Ok(switch.write(updates, atomicity, now)));
         self.announce(updates);
+        if updates.iter().any(|update| added(update).is_some()) {
+            self.insert_times.observe(now.elapsed());
+        }
         failures.unwrap_or_else(|error| {
             (0..updates.len()).map(|index| Failure { index, error: error.clone() }).collect()
         })
@@ -237,6 +239,14 @@ impl Device for Shared {
 
     fn clear(&self) -> Result<(), UpdateError> {
         self.configure(|switch| switch.clear(Instant::now()))
+    }
+}
+
+/// The rule that an update may add.
+fn added(update: &Update) -> Option<&Rule> {
+    match update {
+        Update::Insert(Entry::Rule(new)) | Update::Put(Entry::Rule(new)) => Some(&new.rule),
+        _ => None,
     }
 }
 

@@ -9,6 +9,7 @@ mod delays;
 mod device;
 mod downlink;
 mod links;
+mod metrics;
 mod proxy;
 pub mod qos;
 mod relay;
@@ -140,6 +141,15 @@ impl Agent {
         let worker = worker.map_err(|it| Error::Failed(format!("cannot start a thread: {it}")))?;
         self.workers.push(worker);
         Ok(())
+    }
+
+    /// Serves Prometheus metrics at `/metrics`, until it is dropped.
+    pub fn serve_metrics(
+        &self,
+        listener: TcpListener,
+    ) -> impl Future<Output = io::Result<()>> + use<> {
+        let shared = self.shared.clone();
+        ringway_metrics::serve(listener, move || metrics::page(&shared).map_err(|it| it.message))
     }
 
     /// Serves P4Runtime and [`qos`], until it is dropped.

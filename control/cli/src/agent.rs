@@ -18,6 +18,7 @@ use ringway_target::model::{self, Clock, Profile};
 use ringway_target::xdp;
 use tokio::net::{TcpListener, TcpSocket};
 
+use crate::metrics::Metrics;
 use crate::security::Exposure;
 use crate::{output, process};
 
@@ -70,6 +71,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SWITCH", requires = "scores")]
     scores_of: Option<String>,
     #[command(flatten)]
+    metrics: Metrics,
+    #[command(flatten)]
     exposure: Exposure,
 }
 
@@ -114,6 +117,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         let socket =
             inherited.map_or_else(|| bind(&args.listen), |it| Ok(Socket::Listening(it)))?;
         args.exposure.check(socket.address()?)?;
+        let metrics = args.metrics.bind(args.exposure)?.map(TcpListener::from_std).transpose()?;
         let agent = Agent::start(settings, |config| match args.target {
             Kind::Xdp => match &args.state_dir {
                 Some(directory) => xdp::open_lasting(config, directory),
@@ -129,7 +133,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
             }),
         })?;
         let listener = socket.listen().with_context(|| cannot_listen(&args.listen))?;
-        tracing::info!("listening on {}", listener.local_addr()?);
+        metrics.map(|listener| tokio::spawn(agent.serve_metrics(listener)));
+        let address = listener.local_addr()?;
+        tracing::info!(%address, "listening on {address}");
         // The switch goes on even if nobody reads this.
         let _ = output::print("ready\n");
         let served = tokio::select! {

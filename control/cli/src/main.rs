@@ -8,6 +8,7 @@ mod flows;
 mod lab;
 mod link;
 mod loops;
+mod metrics;
 mod output;
 mod plan;
 mod policy_folder;

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use ringway_metrics::Latencies;
 use ringway_topology::SwitchId;
 
 /// Why the controller did not send on a packet that it was given whole.
@@ -54,12 +55,14 @@ pub(crate) struct Reading {
 pub(crate) struct Gauges {
     reading: Mutex<Reading>,
     discards: [AtomicU64; Discard::ALL.len()],
+    pub(crate) answer_times: Latencies,
 }
 
 impl Gauges {
     pub(crate) fn new(switches: usize) -> Self {
         let reading = Reading { misses: vec![0; switches], ..Reading::default() };
-        Self { reading: reading.into(), discards: Default::default() }
+        let answer_times = crate::metrics::answer_times();
+        Self { reading: reading.into(), discards: Default::default(), answer_times }
     }
 
     pub(crate) fn missed(&self, switch: SwitchId) {
@@ -69,6 +72,7 @@ impl Gauges {
     /// Notes one value of SoftRing's T. The acknowledgement's way up, which is part of it, stands
     /// for the report's, which the controller cannot time.
     pub(crate) fn answered(&self, time: Duration) {
+        self.answer_times.observe(time);
         let mut reading = self.reading.lock();
         reading.slowest = reading.slowest.max(time);
         // Small steps towards each value settle where half are above and half below.

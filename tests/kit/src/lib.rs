@@ -8,6 +8,7 @@ mod checksum;
 pub mod frames;
 mod gates;
 pub mod marked;
+pub mod metrics;
 pub mod oracle;
 pub mod ovs;
 pub mod random;

@@ -118,11 +118,6 @@ fn measure(case: &Case, planner: Planner) -> Result<String> {
     Ok(format!("{entries:.2} | {seconds:.2} | {cpu:.2} | {:.0}", kibibytes * 1024.0 / 1e6))
 }
 
-/// The user and system time of all threads so far, which other load on the machine hardly changes.
 fn cpu_seconds() -> Result<f64> {
-    const TICKS_PER_SECOND: f64 = 100.0;
-    let stat = std::fs::read_to_string("/proc/self/stat")?;
-    let after_name = stat.rsplit(')').next().unwrap_or_default();
-    let ticks = after_name.split_whitespace().skip(11).take(2).map(str::parse::<f64>);
-    Ok(ticks.sum::<Result<f64, _>>()? / TICKS_PER_SECOND)
+    Ok(super::processor::of(std::process::id())?.as_secs_f64())
 }

@@ -71,6 +71,10 @@ impl Proxy {
         self.learn(Some(neighbour), body.as_chunks().0.iter().map(Sketch::from_bytes));
     }
 
+    pub(crate) fn bytes(&self) -> usize {
+        self.buffer.lock().as_ref().map_or(0, Buffer::bytes)
+    }
+
     /// The packets that it has lost.
     pub(crate) fn drops(&self) -> [(Counter, u64); 2] {
         let full = self.buffer.lock().as_ref().map_or(0, |buffer| buffer.dropped);

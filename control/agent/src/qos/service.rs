@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use ringway_flow::{Match, TableId};
 use ringway_p4runtime::{Code, UpdateError};
 use ringway_table::{self as table, Impossible, Tables, Terms};
+use ringway_transport::Lane;
 use tonic::service::Routes;
 use tonic::{Response, Status};
 
@@ -19,10 +20,10 @@ const MAX_LATENCY_MS: f64 = 3_600_000.0;
 type Reply<T> = Result<Response<T>, Status>;
 
 pub(crate) fn routes(shared: Arc<Shared>) -> Routes {
-    Routes::new(QosServer::new(Service(shared)))
+    Routes::new(QosServer::new(Service(shared, Lane::new(4))))
 }
 
-struct Service(Arc<Shared>);
+struct Service(Arc<Shared>, Lane);
 
 impl Service {
     async fn with<T: Send + 'static>(
@@ -30,7 +31,7 @@ impl Service {
         work: impl FnOnce(&mut Switch) -> Result<T, UpdateError> + Send + 'static,
     ) -> Reply<T> {
         let shared = self.0.clone();
-        let done = tokio::task::spawn_blocking(move || shared.with(work)).await;
+        let done = self.1.run(move || shared.with(work)).await;
         Ok(Response::new(done.map_err(UpdateError::internal)??))
     }
 

@@ -1,7 +1,6 @@
 //! What a lab uses while a trial runs, as the kernel and the switches count it.
 
 use std::collections::BTreeSet;
-use std::fs;
 use std::path::Path;
 use std::time::Duration;
 
@@ -9,10 +8,8 @@ use anyhow::{Context, Result};
 use ringway_lab::Lab;
 use ringway_topology::Topology;
 
+use crate::bench::processor;
 use crate::{lab, shell};
-
-/// The unit of the times in `/proc`.
-const CLOCK_TICK: Duration = Duration::from_millis(10);
 
 pub(super) struct Usage {
     pub(super) dropped: u64,
@@ -68,20 +65,9 @@ fn read(ringway: &Path, lab: &Lab, entrances: &BTreeSet<u16>) -> Result<Usage> {
         proxied: count("proxied")?,
         laps: count("laps")?,
         channel_bytes,
-        // User, nice, system, interrupts and soft interrupts.
-        machine_time: ticks("/proc/stat", &[1, 2, 3, 6, 7])?,
-        process_time: pids
-            .map(|pid| ticks(&format!("/proc/{pid}/stat"), &[13, 14]))
-            .sum::<Result<_>>()?,
+        machine_time: processor::of_machine()?,
+        process_time: pids.map(processor::of).sum::<Result<_>>()?,
     })
-}
-
-/// The sum of some words of a file, which count clock ticks.
-fn ticks(file: &str, places: &[usize]) -> Result<Duration> {
-    let text = fs::read_to_string(file)?;
-    let word = |&place: &usize| text.split_whitespace().nth(place)?.parse::<u32>().ok();
-    let sum = places.iter().map(word).sum::<Option<u32>>();
-    Ok(CLOCK_TICK * sum.with_context(|| format!("cannot read {file}"))?)
 }
 
 /// The bytes so far of the open connections to an agent.

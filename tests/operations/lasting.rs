@@ -1,20 +1,20 @@
 //! `ringway agent --state-dir`: the switch outlives its agent. Traffic goes from port 1 to 2 and 3.
 
-use std::io::{BufRead, BufReader};
 use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Output, Stdio};
+use std::path::Path;
+use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
-use ringway_netdev::Rig;
+use nix::sys::signal::Signal;
+use ringway_flow::fabric::Counter;
+use ringway_p4runtime::Client;
 use ringway_testkit::{frames, require_programs};
 use serde_json::Value;
-use tempfile::TempDir;
 
-const RINGWAY: &str = env!("CARGO_BIN_EXE_ringway");
+use crate::site::Site;
+
+const AGENT: &str = "agent --state-dir state";
 const ADDRESS: &str = "127.0.0.1:9559";
 const PORTS: &str = "--port 1=p1 --port 2=p2 --port 3=p3";
 /// Two outputs, so that each packet passes both the XDP and the tc program.
@@ -23,86 +23,48 @@ const FLOW: &str = "priority=9,in_port=1,udp,actions=output:2,output:3";
 const PATIENCE: Duration = Duration::from_secs(20);
 
 struct Host {
-    rig: Rig,
-    folder: TempDir,
+    site: Site,
     /// What every agent is started under.
     wrapper: &'static str,
-    agent: Option<Child>,
 }
 
 impl Host {
     fn new(wrapper: &'static str) -> Option<Self> {
-        let rig = Rig::or_skip(3)
-            .filter(|_| require_programs(&["ip", "tc", "ethtool"], "RINGWAY_REQUIRE_TOOLS"))?;
-        Some(Self { rig, folder: tempfile::tempdir().unwrap(), wrapper, agent: None })
-    }
-
-    fn state(&self) -> PathBuf {
-        self.folder.path().join("state")
-    }
-
-    fn command(&self, line: &str) -> Command {
-        let mut words = line.split_whitespace();
-        let mut command = self.rig.switch().command(words.next().unwrap());
-        command.args(words).env("RINGWAY_LOG", "error").current_dir(self.folder.path());
-        command
-    }
-
-    fn try_run(&self, line: &str) -> Result<String, String> {
-        let Output { status, stdout, stderr } = self.command(line).output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        if status.success() { Ok(text(stdout)) } else { Err(text(stderr)) }
-    }
-
-    fn ringway(&self, line: &str) -> Result<String, String> {
-        self.try_run(&format!("{RINGWAY} {line}"))
-    }
-
-    fn agent_line(&self, flags: &str) -> String {
-        format!("{} {RINGWAY} agent --state-dir state {flags}", self.wrapper)
+        let has_tools = require_programs(&["ip", "tc", "ethtool"], "RINGWAY_REQUIRE_TOOLS");
+        Some(Self { site: Site::new().filter(|_| has_tools)?, wrapper })
     }
 
     fn start(&mut self, flags: &str) {
-        let mut agent =
-            self.command(&self.agent_line(flags)).stdout(Stdio::piped()).spawn().unwrap();
-        let ready = BufReader::new(agent.stdout.take().unwrap()).lines().next();
-        self.agent = Some(agent);
-        assert_eq!(ready.map(Result::unwrap).as_deref(), Some("ready"));
-    }
-
-    fn end(&mut self, signal: Signal) {
-        if let Some(mut agent) = self.agent.take() {
-            kill(Pid::from_raw(agent.id() as i32), signal).unwrap();
-            agent.wait().unwrap();
-        }
+        let namespace = self.site.namespace().clone();
+        self.site.serve_in(&namespace, self.wrapper, &format!("{AGENT} {flags}"));
     }
 
     fn add(&self, flows: &str) -> Result<String, String> {
-        std::fs::write(self.folder.path().join("new.flows"), flows).unwrap();
-        self.ringway(&format!("flows add {ADDRESS} new.flows"))
+        self.site.write("new.flows", flows);
+        self.site.run(&format!("flows add {ADDRESS} new.flows"))
     }
 
     fn dump(&self) -> String {
-        self.ringway(&format!("flows dump {ADDRESS}")).unwrap()
+        self.site.run(&format!("flows dump {ADDRESS}")).unwrap()
     }
 
     fn forwards(&self) -> bool {
-        self.rig.wire(1).send(&datagram(0)).unwrap();
+        self.site.rig.wire(1).send(&datagram(0)).unwrap();
         [2, 3]
             .iter()
-            .all(|&port| self.rig.wire(port).receive(PATIENCE).unwrap() == Some(datagram(0)))
+            .all(|&port| self.site.rig.wire(port).receive(PATIENCE).unwrap() == Some(datagram(0)))
     }
 
     /// All that a switch changes about its interfaces.
     fn interfaces(&self) -> [String; 3] {
-        ["ip -details link", "tc qdisc", "ethtool -k p1"].map(|line| self.try_run(line).unwrap())
+        ["ip -details link", "tc qdisc", "ethtool -k p1"].map(|line| self.site.tool(line))
     }
 }
 
 impl Drop for Host {
     fn drop(&mut self) {
-        self.end(Signal::SIGKILL);
-        let _ = self.ringway("agent --state-dir state --detach-ports");
+        self.site.end_all(Signal::SIGKILL);
+        let _ = self.site.run("agent --state-dir state --detach-ports");
     }
 }
 
@@ -120,9 +82,9 @@ fn survives_its_agents(wrapper: &'static str) {
     let before = host.interfaces();
     host.start(&format!("{PORTS} --capacity 4096"));
     host.add(FLOW).unwrap();
-    host.ringway(&format!("qos create {ADDRESS} --latency 1s")).unwrap();
+    host.site.run(&format!("qos create {ADDRESS} --latency 1s")).unwrap();
 
-    let (done, wire) = (AtomicBool::new(false), host.rig.far_end(1).clone());
+    let (done, wire) = (AtomicBool::new(false), host.site.rig.far_end(1).clone());
     let sent = std::thread::scope(|scope| {
         let sender = scope.spawn(|| {
             let wire = ringway_netdev::PacketSocket::open(&wire).unwrap();
@@ -134,7 +96,7 @@ fn survives_its_agents(wrapper: &'static str) {
         });
         for (round, signal) in (0..).zip([Signal::SIGKILL, Signal::SIGTERM, Signal::SIGKILL]) {
             host.add(&filler(round)).unwrap();
-            host.end(signal);
+            host.site.end_all(signal);
             // Another capacity gives every table another layout, as a newer program might.
             host.start(&format!("--capacity {}", 2048 << round));
         }
@@ -142,20 +104,20 @@ fn survives_its_agents(wrapper: &'static str) {
         sender.join().unwrap()
     });
     for port in [2, 3] {
-        let arrivals = std::iter::from_fn(|| host.rig.wire(port).receive(PATIENCE).unwrap());
+        let arrivals = std::iter::from_fn(|| host.site.rig.wire(port).receive(PATIENCE).unwrap());
         let arrived: std::collections::HashSet<_> = arrivals.take(sent as usize).collect();
         assert!((0..sent).all(|number| arrived.contains(&datagram(number))), "port {port}");
     }
     assert_eq!(host.dump().lines().count(), 181);
-    let listing = host.ringway(&format!("qos list {ADDRESS} --json")).unwrap();
+    let listing = host.site.run(&format!("qos list {ADDRESS} --json")).unwrap();
     let listing: Value = serde_json::from_str(&listing).unwrap();
     assert_eq!(listing["tables"][0]["guarantee"]["latency_ms"], 1000.0);
 
-    host.end(Signal::SIGKILL);
+    host.site.end_all(Signal::SIGKILL);
     assert!(host.forwards());
-    host.ringway("agent --state-dir state --detach-ports").unwrap();
+    host.site.run("agent --state-dir state --detach-ports").unwrap();
     assert_eq!(host.interfaces(), before);
-    assert_eq!(host.state().read_dir().unwrap().count(), 0);
+    assert_eq!(host.site.path("state").read_dir().unwrap().count(), 0);
 }
 
 #[test]
@@ -180,18 +142,14 @@ fn counters_go_on() {
     host.start(PORTS);
     host.add(FLOW).unwrap();
     assert!(host.forwards());
-    host.end(Signal::SIGTERM);
+    host.site.end_all(Signal::SIGTERM);
     // It is dropped while there is no agent, before the packet that follows it.
-    host.rig.wire(1).send(&frames::ethernet(0x9000).pad_to(60).build()).unwrap();
+    host.site.rig.wire(1).send(&frames::ethernet(0x9000).pad_to(60).build()).unwrap();
     assert!(host.forwards());
     host.start("");
     assert!(host.dump().contains("n_packets=1,"), "{}", host.dump());
-    let counters = host.rig.switch().run(|| {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        runtime
-            .block_on(async { ringway_p4runtime::Client::connect(ADDRESS).await?.counters().await })
-    });
-    assert_eq!(counters.unwrap().unwrap()[&ringway_flow::fabric::Counter::DroppedNoRule], 1);
+    let counters = host.site.block_on(async { Client::connect(ADDRESS).await?.counters().await });
+    assert_eq!(counters.unwrap()[&Counter::DroppedNoRule], 1);
 }
 
 #[test]
@@ -200,21 +158,20 @@ fn what_an_agent_cannot_take_over_it_leaves_alone() {
     host.start(PORTS);
     host.add(&format!("{FLOW}\n{}", filler(0))).unwrap();
     let refuses = |host: &Host, flags: &str, cause: &str| {
-        let complaint = host.try_run(&host.agent_line(flags)).unwrap_err();
-        assert!(complaint.contains(cause), "{flags}: {complaint}");
+        host.site.refuses(&format!("{AGENT} {flags}"), cause);
         assert!(host.forwards(), "after {flags}");
     };
     refuses(&host, "--listen 127.0.0.1:0", "another agent is using");
     refuses(&host, "--detach-ports", "another agent is using");
-    host.end(Signal::SIGTERM);
+    host.site.end_all(Signal::SIGTERM);
     let before = host.interfaces();
 
     refuses(&host, "--port 1=p1", "keep --port 2=p2");
     refuses(&host, "--capacity 10", "it has 61 rules");
     refuses(&host, "--target model", "XDP switch");
-    assert!(host.ringway(&format!("agent {PORTS}")).unwrap_err().contains("--detach-ports"));
+    assert!(host.site.run(&format!("agent {PORTS}")).unwrap_err().contains("--detach-ports"));
     let with = |file: &str, change: &dyn Fn(Vec<u8>) -> Vec<u8>, cause: &str| {
-        let path = host.state().join(file);
+        let path = host.site.path("state").join(file);
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o077, 0, "{file} is private");
         let original = std::fs::read(&path).unwrap();
         std::fs::write(&path, change(original.clone())).unwrap();
@@ -244,8 +201,8 @@ impl Drop for Disk<'_> {
 #[test]
 fn a_full_disk_refuses_writes_until_it_has_room() {
     let Some(mut host) = Host::new("") else { return };
-    let state = host.state();
-    host.try_run("mount --mkdir --types tmpfs --options size=1m none state").unwrap();
+    let state = host.site.path("state");
+    host.site.tool("mount --mkdir --types tmpfs --options size=1m none state");
     let _disk = Disk(&state);
     host.start(PORTS);
     host.add(FLOW).unwrap();
@@ -256,7 +213,7 @@ fn a_full_disk_refuses_writes_until_it_has_room() {
     assert!(host.forwards());
     std::fs::remove_file(state.join("ballast")).unwrap();
     host.add(&filler(0)).unwrap();
-    host.end(Signal::SIGKILL);
+    host.site.end_all(Signal::SIGKILL);
     host.start("");
     assert_eq!(host.dump().lines().count(), 61);
     drop(host);
