@@ -118,7 +118,17 @@ impl Fabric {
     }
 
     /// How the counters move during `step`, apart from those that depend on timing.
+    /// Where on its loop a packet is released depends on timing too, so both ways are `released`.
     pub(crate) fn moved(&self, step: impl FnOnce()) -> Counts {
+        let mut moved = self.moved_apart(step);
+        if let Some(early) = moved.remove("released_early") {
+            *moved.entry("released".into()).or_default() += early;
+        }
+        moved
+    }
+
+    /// The same, with `released_early` on its own.
+    pub(crate) fn moved_apart(&self, step: impl FnOnce()) -> Counts {
         let before = self.settled();
         step();
         let mut moved = self.settled();

@@ -64,7 +64,8 @@ fn packets_are_released_early_but_never_past_a_policy() {
     let Some(fabric) = Fabric::up(topology("linear:4"), LASTING) else { return };
     let (pair, mut next) = (fabric.pair(0, 3), 0);
     let mut released_early = || {
-        let moved = fabric.moved(|| arrives_in_order(&pair, &bursts(&mut next, 4), Duration::ZERO));
+        let moved =
+            fabric.moved_apart(|| arrives_in_order(&pair, &bursts(&mut next, 4), Duration::ZERO));
         moved.get("released_early").copied().unwrap_or(0)
     };
     // At this pace, a packet is still in its entrance's queue when its rules are in.
