@@ -20,7 +20,7 @@ impl PolicyFolder {
         let (mut policy, mut files) = (Policy::new(topology), Vec::new());
         for (switch, name) in topology.switch_ids().zip(names) {
             let mut rules = read.remove(name).unwrap_or_default();
-            rules.sort_unstable_by(|a, b| a.1.key.cmp(&b.1.key));
+            rules.sort_unstable_by_key(|it| it.1.key);
             let lines = rules.iter().map(|&(line, _)| line).collect();
             files.push((folder.join(format!("{name}.flows")), lines));
             policy.set(switch, rules.into_iter().map(|(_, rule)| rule));

@@ -5,8 +5,8 @@
 //! rules downstream. Nothing here does I/O.
 
 mod engineering;
-mod traffic;
 pub mod offload;
+mod traffic;
 
 pub use engineering::{Demand, Misfit, Network, Optimum, Options, Routing, Switch};
 pub use traffic::{Flow, read_flows};

@@ -33,7 +33,13 @@ pub struct Config {
 impl Config {
     /// A configuration with the default overlap mode.
     pub fn new(ports: BTreeMap<Port, String>, capacity: usize, sink: PacketSink) -> Self {
-        Self { ports, capacity, overlap: Overlap::default(), sink, tagged_sink: Arc::new(|_, _| {}) }
+        Self {
+            ports,
+            capacity,
+            overlap: Overlap::default(),
+            sink,
+            tagged_sink: Arc::new(|_, _| {}),
+        }
     }
 }
 

@@ -16,8 +16,8 @@ pub mod xdp;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ringway_flow::{Port, TableId, Usage};
 use ringway_flow::fabric::{Counter, PacketOut};
+use ringway_flow::{Port, TableId, Usage};
 use ringway_table::{Costs, RuleId, Write};
 
 pub use config::{Config, Fabric, PacketSink, TaggedSink};

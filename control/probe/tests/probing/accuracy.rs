@@ -130,6 +130,7 @@ fn the_tango_switches_are_found_with_their_costs() {
 }
 
 #[test]
+#[expect(clippy::approx_constant, reason = "3.14 ms is what the paper measured")]
 fn the_mazu_switches_give_back_their_constants() {
     let (a, b) = (scores_of("vendor-a").costs, scores_of("vendor-b").costs);
     assert_eq!((a.order, b.order), (Order::Descending, Order::Ascending));
