@@ -154,6 +154,18 @@ prompt_and_slow! {
     }))]);
 }
 
+/// Pinging between all pairs of a network with more switches than this takes a minute.
+const LARGE: usize = 30;
+
+fn zoo_file(name: &str) -> Option<Topology> {
+    let network = shared(&format!("zoo/{name}"))?;
+    if network.switches().len() > LARGE && std::env::var_os("RINGWAY_SKIP_LARGE").is_some() {
+        skip("RINGWAY_SKIP_LARGE leaves out the labs of over 30 switches");
+        return None;
+    }
+    Some(network)
+}
+
 /// The large networks of the Topology Zoo, each from its two files and at one speed from each.
 macro_rules! zoo {
     ($($name:ident: $file:literal;)*) => {$(
@@ -162,12 +174,12 @@ macro_rules! zoo {
 
             #[test]
             fn from_graphml_with_prompt_answers() {
-                shared(concat!("zoo/", $file, ".graphml")).into_iter().for_each(|it| through_loops(it, LASTING));
+                zoo_file(concat!($file, ".graphml")).into_iter().for_each(|it| through_loops(it, LASTING));
             }
 
             #[test]
             fn from_gml_with_answers_100_ms_late() {
-                shared(concat!("zoo/", $file, ".gml")).into_iter().for_each(|it| through_loops(it, SLOW));
+                zoo_file(concat!($file, ".gml")).into_iter().for_each(|it| through_loops(it, SLOW));
             }
         }
     )*};
