@@ -2,10 +2,11 @@
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::sync::Notify;
@@ -28,7 +29,7 @@ impl Guests {
 
     /// Takes a connection in, unless there is no room and every other one has a call open.
     pub(crate) fn admit(&self, stream: TcpStream) -> Option<Connection> {
-        let mut present = lock(&self.present);
+        let mut present = self.present.lock();
         present.retain(|guest| guest.strong_count() > 0);
         if present.len() >= self.room && !dismiss_idlest(&mut present) {
             return None;
@@ -40,7 +41,7 @@ impl Guests {
 
     /// Frees a descriptor, if any connection can spare it.
     pub(crate) fn make_room(&self) {
-        dismiss_idlest(&mut lock(&self.present));
+        dismiss_idlest(&mut self.present.lock());
     }
 }
 
@@ -48,7 +49,7 @@ impl Guests {
 fn dismiss_idlest(present: &mut Vec<Weak<Guest>>) -> bool {
     let idle = present.iter().enumerate().filter_map(|(place, guest)| {
         let guest = guest.upgrade()?;
-        let Calls { open, last_ended } = *lock(&guest.calls);
+        let Calls { open, last_ended } = *guest.calls.lock();
         (open == 0).then_some((last_ended, place, guest))
     });
     let Some((_, place, guest)) = idle.min_by_key(|&(last_ended, ..)| last_ended) else {
@@ -76,7 +77,7 @@ impl Guest {
     /// Waits until it is time to close the connection.
     async fn end(self: Arc<Self>) {
         let is_dismissed = timeout(FIRST_CALL, self.dismissed.notified()).await.is_ok();
-        if !is_dismissed && *lock(&self.calls) != Calls::default() {
+        if !is_dismissed && *self.calls.lock() != Calls::default() {
             self.dismissed.notified().await;
         }
     }
@@ -87,14 +88,14 @@ pub(crate) struct Call(Arc<Guest>);
 
 impl Call {
     pub(crate) fn begin(guest: Arc<Guest>) -> Self {
-        lock(&guest.calls).open += 1;
+        guest.calls.lock().open += 1;
         Self(guest)
     }
 }
 
 impl Drop for Call {
     fn drop(&mut self) {
-        let mut calls = lock(&self.0.calls);
+        let mut calls = self.0.calls.lock();
         *calls = Calls { open: calls.open - 1, last_ended: Some(Instant::now()) };
     }
 }
@@ -157,8 +158,4 @@ impl AsyncWrite for Connection {
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context) -> Polled<()> {
         Pin::new(&mut self.get_mut().stream).poll_shutdown(cx)
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

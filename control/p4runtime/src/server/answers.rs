@@ -3,12 +3,12 @@
 //! Past it, the answer that has gone unread for longest is given up. Refusing the new one instead
 //! would let a client that never reads lock out all that do.
 
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 use std::time::Instant;
 
+use parking_lot::Mutex;
 use tonic::Status;
 
-use super::lock;
 use crate::raw::v1::ReadResponse;
 
 type Part = Result<ReadResponse, Status>;
@@ -39,13 +39,13 @@ impl Answers {
         let answer =
             Arc::new(Mutex::new(Answer { rest: Box::new(parts), last_read: Instant::now() }));
         if rules > 0 {
-            let mut unread = lock(&self.unread);
+            let mut unread = self.unread.lock();
             unread.retain(|(_, answer)| answer.strong_count() > 0);
             give_up_beyond(self.budget.saturating_sub(rules), &mut unread);
             unread.push((rules, Arc::downgrade(&answer)));
         }
         std::iter::from_fn(move || {
-            let mut answer = lock(&answer);
+            let mut answer = answer.lock();
             answer.last_read = Instant::now();
             answer.rest.next()
         })
@@ -57,7 +57,7 @@ fn give_up_beyond(budget: usize, unread: &mut Vec<(usize, Weak<Mutex<Answer>>)>)
     if held <= budget {
         return;
     }
-    unread.sort_by_cached_key(|(_, answer)| answer.upgrade().map(|it| lock(&it).last_read));
+    unread.sort_by_cached_key(|(_, answer)| answer.upgrade().map(|it| it.lock().last_read));
     unread.retain(|(rules, answer)| {
         if held <= budget {
             return true;
@@ -65,7 +65,7 @@ fn give_up_beyond(budget: usize, unread: &mut Vec<(usize, Weak<Mutex<Answer>>)>)
         held -= rules;
         if let Some(answer) = answer.upgrade() {
             let cause = "this answer lay unread while other reads needed its room; read again";
-            lock(&answer).rest = Box::new(std::iter::once(Err(Status::resource_exhausted(cause))));
+            answer.lock().rest = Box::new(std::iter::once(Err(Status::resource_exhausted(cause))));
         }
         false
     });

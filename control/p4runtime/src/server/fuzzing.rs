@@ -17,7 +17,7 @@ impl super::Server {
         let (outbox, _) = super::arbiter::Outbox::new(false);
         let mut arbiter = super::arbiter::Arbiter::default();
         arbiter.arbitrate(None, bid, &outbox)?;
-        *super::lock(&self.0.arbiter) = arbiter;
+        *self.0.arbiter.lock() = arbiter;
 
         let request = v1::WriteRequest { device_id, election_id, ..bounded::decode(bytes)? };
         let mut call = tonic::Request::new(request);

@@ -12,9 +12,10 @@ mod stream;
 mod write;
 
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::SystemTime;
 
+use parking_lot::{Mutex, MutexGuard};
 use ringway_transport::Lane;
 use tokio::net::TcpListener;
 use tonic::Status;
@@ -47,6 +48,7 @@ pub enum Undelivered {
     Backlog,
 }
 
+/// No lock is poisoned: a device that panics fails one call, and leaves nothing here half changed.
 struct Shared {
     device: Arc<dyn Device>,
     info: DeviceInfo,
@@ -102,7 +104,7 @@ impl Server {
     ///
     /// It does not wait, and may be called from any thread, also from within a call to the device.
     pub fn publish(&self, event: Event) -> Result<(), Undelivered> {
-        let send = |news| lock(&self.0.arbiter).publish(news);
+        let send = |news| self.0.arbiter.lock().publish(news);
         match event {
             Event::Packet(packet) => send(News::Packet(packet::encode_in(packet))),
             Event::Links(reports) => send(News::Other(links::encode(&reports))),
@@ -144,13 +146,13 @@ impl Claim {
 
 impl Shared {
     fn check_primary(&self, claim: &Claim) -> Result<(), Status> {
-        lock(&self.arbiter).check_primary(claim)
+        self.arbiter.lock().check_primary(claim)
     }
 
     /// Waits for other writes to end. The claim is checked after the wait, so that no write of a
     /// deposed primary can follow a write, or a read, of its successor.
     fn take_turn(&self, claim: &Claim) -> Result<MutexGuard<'_, ()>, Status> {
-        let turn = lock(&self.tables);
+        let turn = self.tables.lock();
         self.check_primary(claim).map(|()| turn)
     }
 
@@ -171,9 +173,4 @@ fn check_device(id: u64) -> Result<(), Status> {
         DEVICE_ID => Ok(()),
         _ => Err(Status::not_found(format!("there is no device {id}; this is device {DEVICE_ID}"))),
     }
-}
-
-/// A device that panics fails one call. It leaves nothing of the server's half changed.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

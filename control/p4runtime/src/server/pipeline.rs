@@ -2,7 +2,7 @@
 
 use tonic::Status;
 
-use super::{Claim, Shared, check_device, lock};
+use super::{Claim, Shared, check_device};
 use crate::raw::v1::forwarding_pipeline_config::Cookie;
 use crate::raw::v1::get_forwarding_pipeline_config_request::ResponseType;
 use crate::raw::v1::set_forwarding_pipeline_config_request::Action;
@@ -31,7 +31,7 @@ pub(super) fn get(
     Ok(ForwardingPipelineConfig {
         p4info: with_p4info.then(|| shared.p4info.clone()),
         p4_device_config: Vec::new(),
-        cookie: lock(&shared.cookies).current,
+        cookie: shared.cookies.lock().current,
     })
 }
 
@@ -58,14 +58,14 @@ pub(super) fn set(
     }
     if action != Action::Verify {
         let uncommitted = action == Action::VerifyAndSave;
-        *lock(&shared.cookies) = Cookies { current: config.cookie, uncommitted };
+        *shared.cookies.lock() = Cookies { current: config.cookie, uncommitted };
     }
     Ok(())
 }
 
 /// The saved pipeline is the running one, so the writes since it was saved are already in force.
 fn commit(shared: &Shared) -> Result<(), Status> {
-    match std::mem::take(&mut lock(&shared.cookies).uncommitted) {
+    match std::mem::take(&mut shared.cookies.lock().uncommitted) {
         true => Ok(()),
         false => Err(Status::not_found("no config has been saved")),
     }

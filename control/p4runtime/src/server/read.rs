@@ -5,7 +5,7 @@ use ringway_flow::{RuleKey, TableId, Usage};
 use tonic::codegen::BoxStream;
 use tonic::{Code, Status};
 
-use super::{ENTRIES_PER_MESSAGE, Shared, check_device, lock};
+use super::{ENTRIES_PER_MESSAGE, Shared, check_device};
 use crate::codec::actions::{Call, direct};
 use crate::codec::entry::{self, Subject};
 use crate::codec::{matches, proxy, update};
@@ -34,7 +34,7 @@ pub(super) fn room(info: &DeviceInfo) -> usize {
 pub(super) fn read(shared: &Shared, request: v1::ReadRequest) -> Result<Responses, Status> {
     check_device(request.device_id)?;
     let count = request.entities.len();
-    let _turn = needs_tables(&request).then(|| lock(&shared.tables));
+    let _turn = needs_tables(&request).then(|| shared.tables.lock());
 
     let room = room(&shared.info);
     let mut reader = Reader { device: &*shared.device, room };

@@ -7,8 +7,8 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::codegen::BoxStream;
 use tonic::{Code, Request, Status, Streaming};
 
+use super::Shared;
 use super::arbiter::{Member, Outbox};
-use super::{Shared, lock};
 use crate::UpdateError;
 use crate::codec::packet;
 use crate::extension::WANTS_LINKS;
@@ -63,7 +63,7 @@ impl Session {
         let other = || Details::Other(v1::StreamOtherError::default());
         let (error, details) = match message {
             Some(Message::Arbitration(update)) => {
-                let mut arbiter = lock(&self.shared.arbiter);
+                let mut arbiter = self.shared.arbiter.lock();
                 self.member =
                     Some(arbiter.arbitrate(self.member.as_ref(), update, &self.outbox)?);
                 return Ok(());
@@ -90,7 +90,7 @@ impl Session {
     }
 
     async fn send(&self, packet: &v1::PacketOut) -> Result<(), UpdateError> {
-        if !self.member.as_ref().is_some_and(|it| lock(&self.shared.arbiter).is_primary(it)) {
+        if !self.member.as_ref().is_some_and(|it| self.shared.arbiter.lock().is_primary(it)) {
             return Err(UpdateError::new(
                 Code::PermissionDenied,
                 "only a primary may send packets",
@@ -109,7 +109,7 @@ impl Session {
 
     fn leave(&mut self) {
         if let Some(member) = self.member.take() {
-            lock(&self.shared.arbiter).leave(&member);
+            self.shared.arbiter.lock().leave(&member);
         }
     }
 }

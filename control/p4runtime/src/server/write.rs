@@ -1,7 +1,6 @@
 //! The Write call: from a client's batch to as few calls of the device as it allows.
 
-use std::sync::MutexGuard;
-
+use parking_lot::MutexGuard;
 use prost::Message;
 use prost::bytes::Bytes;
 use ringway_flow::Usage;
