@@ -57,9 +57,7 @@ pub(crate) fn write_file(path: &Path, text: &str) -> Result<()> {
     let written = if path.symlink_metadata().is_ok_and(|it| !it.is_file()) {
         fs::write(path, text)
     } else {
-        let draft = path.with_extension(format!("{}.new", std::process::id()));
-        let written = fs::write(&draft, text).and_then(|()| fs::rename(&draft, path));
-        written.inspect_err(|_| drop(fs::remove_file(&draft)))
+        ringway_input::replace_file(path, text.as_bytes(), 0o666)
     };
     written.with_context(|| format!("cannot write {}", path.display()))
 }

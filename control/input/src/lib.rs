@@ -4,6 +4,7 @@
 //! pages and foreign line ends are dealt with once.
 
 pub mod csv;
+mod draft;
 
 use std::fmt;
 use std::fs::File;
@@ -11,6 +12,9 @@ use std::io::Read;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+#[doc(hidden)]
+pub use draft::{Draft, replace_file};
 
 /// The largest file that is read.
 pub const MAX_FILE_BYTES: u64 = 256 << 20;

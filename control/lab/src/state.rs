@@ -89,9 +89,8 @@ impl State {
     /// Replaces the state in `directory` in one step.
     pub(crate) fn save(&self, directory: &Path) -> Result<()> {
         let file = directory.join(FILE);
-        let (draft, action) = (file.with_extension("new"), format!("write {}", file.display()));
+        let action = format!("write {}", file.display());
         let text = serde_json::to_vec_pretty(self).map_err(cannot(&action))?;
-        std::fs::write(&draft, text).map_err(cannot(&action))?;
-        std::fs::rename(draft, file).map_err(cannot(&action))
+        ringway_input::replace_file(&file, &text, 0o666).map_err(cannot(&action))
     }
 }

@@ -1,12 +1,12 @@
 //! The score database: one JSON file, with the latest scores of each switch.
 
-use std::fs::{self, File, Permissions};
-use std::io::{self, Write};
+use std::fs::{self, File};
+use std::io;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use ringway_input::{Error, Source};
+use ringway_input::{Error, Source, replace_file};
 use rustix::fs::{FlockOperation, flock};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -119,16 +119,13 @@ impl Database {
             scores: scores.clone(),
         });
         database.switches.sort_by(|a, b| a.switch.cmp(&b.switch));
-        database.replace(&real, folder).map_err(failed)?;
+        database.replace(&real).map_err(failed)?;
         Ok(revision)
     }
 
-    fn replace(&self, path: &Path, folder: &Path) -> io::Result<()> {
-        let mode = fs::metadata(path).map_or(Permissions::from_mode(0o644), |it| it.permissions());
-        let mut file = tempfile::Builder::new().permissions(mode).tempfile_in(folder)?;
-        file.write_all((serde_json::to_string_pretty(self)? + "\n").as_bytes())?;
-        file.as_file().sync_all()?;
-        file.persist(path).map(drop).map_err(|error| error.error)
+    fn replace(&self, path: &Path) -> io::Result<()> {
+        let mode = fs::metadata(path).map_or(0o644, |it| it.permissions().mode());
+        replace_file(path, (serde_json::to_string_pretty(self)? + "\n").as_bytes(), mode)
     }
 }
 

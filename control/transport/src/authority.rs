@@ -1,13 +1,14 @@
 //! A fabric's certificate authority, kept in a folder.
 
 use std::fs::{self, DirBuilder};
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use rcgen::ExtendedKeyUsagePurpose::{ClientAuth, ServerAuth};
 use rcgen::{BasicConstraints, CertificateParams, DnType, IsCa, Issuer, KeyPair, KeyUsagePurpose};
+use ringway_input::Draft;
 
 use crate::Error;
 use crate::credentials::{AUTHORITY, CERTIFICATE, KEY, check_private};
@@ -125,14 +126,11 @@ fn parameters(
 
 /// Writes files that only their owner can read. None is replaced until all are on the disk.
 fn write<const N: usize>(folder: &Path, files: [(&str, &String); N]) -> Result<(), Error> {
-    let draft = |(name, text): (&str, &String)| {
-        let mut file = tempfile::NamedTempFile::new_in(folder)?;
-        file.write_all(text.as_bytes())?;
-        file.as_file().sync_all().map(|()| (file, folder.join(name)))
-    };
+    let draft =
+        |(name, text): (&str, &String)| Draft::new(&folder.join(name), text.as_bytes(), 0o600);
     let written = DirBuilder::new().mode(0o700).recursive(true).create(folder).and_then(|()| {
         let drafts = files.into_iter().map(draft).collect::<io::Result<Vec<_>>>()?;
-        drafts.into_iter().try_for_each(|(file, path)| Ok(file.persist(path).map(drop)?))
+        drafts.into_iter().try_for_each(Draft::commit)
     });
     written.map_err(|cause| Error::file(folder, cause))
 }

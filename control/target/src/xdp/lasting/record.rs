@@ -1,9 +1,10 @@
 //! The file that says which interfaces a lasting switch has taken, and how it found them.
 
 use std::collections::BTreeMap;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
+use ringway_input::replace_file;
 use ringway_netdev::PortSettings;
 use serde::{Deserialize, Serialize};
 
@@ -70,12 +71,7 @@ impl Record {
     /// Replaces the file in one step. Only its owner can read it.
     pub(super) fn write(&self, directory: &Path) -> Result<(), Error> {
         let path = Self::path(directory);
-        let write = || {
-            let mut file = tempfile::NamedTempFile::new_in(directory)?;
-            file.write_all(&serde_json::to_vec_pretty(self)?)?;
-            file.as_file().sync_all()?;
-            file.persist(&path).map(drop).map_err(|failure| failure.error)
-        };
+        let write = || replace_file(&path, &serde_json::to_vec_pretty(self)?, 0o600);
         write().map_err(|cause| Error::failed(format_args!("write {}", path.display()), &cause))
     }
 }
