@@ -43,14 +43,18 @@ impl Authority {
         let mut about = parameters("Ringway fabric CA", &[], AUTHORITY_DAYS, folder)?;
         about.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         about.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-        if !certificate_path.exists() {
-            let key = KeyPair::generate().map_err(|cause| Error::file(folder, cause))?;
-            let signed = about.self_signed(&key).map_err(|cause| Error::file(folder, cause))?;
-            write(folder, [(AUTHORITY_KEY, &key.serialize_pem()), (AUTHORITY, &signed.pem())])?;
-        }
         let read = |path: &Path| fs::read_to_string(path).map_err(|it| Error::file(path, it));
+        if !certificate_path.exists() && !key_path.exists() {
+            let key = KeyPair::generate().map_err(|cause| Error::file(folder, cause))?;
+            write(folder, [(AUTHORITY_KEY, &key.serialize_pem())])?;
+        }
         let key = KeyPair::from_pem(&read(&key_path)?).map_err(|it| Error::file(&key_path, it))?;
         check_private(&key_path)?;
+        // A certificate that was moved away is made again. A new key would disown every holder.
+        if !certificate_path.exists() {
+            let signed = about.self_signed(&key).map_err(|cause| Error::file(folder, cause))?;
+            write(folder, [(AUTHORITY, &signed.pem())])?;
+        }
         let (certificate, issuer) = (read(&certificate_path)?, Issuer::new(about, key));
         Ok(Self { folder: folder.into(), certificate, issuer })
     }
@@ -133,4 +137,22 @@ fn write<const N: usize>(folder: &Path, files: [(&str, &String); N]) -> Result<(
         drafts.into_iter().try_for_each(Draft::commit)
     });
     written.map_err(|cause| Error::file(folder, cause))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_authority_that_has_lost_its_certificate_keeps_its_key() {
+        let folder = tempfile::tempdir().unwrap();
+        let [key, certificate] = [AUTHORITY_KEY, AUTHORITY].map(|name| folder.path().join(name));
+        Authority::open(folder.path()).unwrap();
+        let before = fs::read(&key).unwrap();
+
+        fs::remove_file(&certificate).unwrap();
+        Authority::open(folder.path()).unwrap();
+        assert_eq!(fs::read(&key).unwrap(), before);
+        assert!(certificate.exists());
+    }
 }
