@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use crate::{Mac, Port, TableId, ValueError, Version};
+use crate::{Field, Mac, Port, TableId, ValueError, Version};
 
 /// An action list in normal form: first the edits, then the fate. The default drops.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -54,6 +54,23 @@ impl Edits {
     /// Whether the packet is left as it is.
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
+    }
+
+    /// The addresses and ports that can be set, and what they are set to. The parameters of the
+    /// P4Runtime and P4 actions are in this order.
+    #[doc(hidden)]
+    #[inline]
+    pub fn assignments(&self) -> [(Field, Option<u128>); 8] {
+        [
+            (Field::EthSrc, self.eth_src.map(|mac| mac.to_bits().into())),
+            (Field::EthDst, self.eth_dst.map(|mac| mac.to_bits().into())),
+            (Field::Ipv4Src, self.ipv4_src.map(|ip| ip.to_bits().into())),
+            (Field::Ipv4Dst, self.ipv4_dst.map(|ip| ip.to_bits().into())),
+            (Field::Ipv6Src, self.ipv6_src.map(u128::from)),
+            (Field::Ipv6Dst, self.ipv6_dst.map(u128::from)),
+            (Field::TpSrc, self.tp_src.map(u128::from)),
+            (Field::TpDst, self.tp_dst.map(u128::from)),
+        ]
     }
 }
 

@@ -153,22 +153,11 @@ fn goto(from: TableId, number: u128) -> Result<Fate> {
 }
 
 fn edit_args(edits: &Edits) -> impl Iterator<Item = u128> {
-    let mac = |mac: Mac| mac.to_bits().into();
-    let ipv4 = |address: Ipv4Addr| address.to_bits().into();
-    let values = [
-        edits.vlan_vid.map(u128::from),
-        edits.eth_src.map(mac),
-        edits.eth_dst.map(mac),
-        edits.ipv4_src.map(ipv4),
-        edits.ipv4_dst.map(ipv4),
-        edits.ipv6_src.map(u128::from),
-        edits.ipv6_dst.map(u128::from),
-        edits.tp_src.map(u128::from),
-        edits.tp_dst.map(u128::from),
-    ];
+    let assigned = edits.assignments().map(|(_, value)| value);
+    let values = [edits.vlan_vid.map(u128::from)].into_iter().chain(assigned);
     [edits.pop_vlan.into(), edits.push_vlan.map_or(0, |kind| kind as u128)]
         .into_iter()
-        .chain(values.into_iter().flat_map(|value| [value.is_some().into(), value.unwrap_or(0)]))
+        .chain(values.flat_map(|value| [value.is_some().into(), value.unwrap_or(0)]))
         .chain([edits.dec_ttl.into()])
 }
 

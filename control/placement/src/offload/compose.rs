@@ -6,19 +6,8 @@ use ringway_table::region::{covers, intersection, overlap, replace};
 /// The fields that `edits` set, with their values.
 fn settings(edits: &Edits) -> impl Iterator<Item = (Field, u128)> + use<> {
     let vlan = edits.vlan_vid.or(edits.push_vlan.map(|_| 0));
-    [
-        (Field::VlanVid, vlan.map(|id| (VLAN_PRESENT | id).into())),
-        (Field::EthSrc, edits.eth_src.map(|mac| mac.to_bits().into())),
-        (Field::EthDst, edits.eth_dst.map(|mac| mac.to_bits().into())),
-        (Field::Ipv4Src, edits.ipv4_src.map(|ip| ip.to_bits().into())),
-        (Field::Ipv4Dst, edits.ipv4_dst.map(|ip| ip.to_bits().into())),
-        (Field::Ipv6Src, edits.ipv6_src.map(|ip| ip.to_bits())),
-        (Field::Ipv6Dst, edits.ipv6_dst.map(|ip| ip.to_bits())),
-        (Field::TpSrc, edits.tp_src.map(Into::into)),
-        (Field::TpDst, edits.tp_dst.map(Into::into)),
-    ]
-    .into_iter()
-    .filter_map(|(field, value)| Some((field, value?)))
+    let vlan = (Field::VlanVid, vlan.map(|id| (VLAN_PRESENT | id).into()));
+    [vlan].into_iter().chain(edits.assignments()).filter_map(|(field, value)| Some((field, value?)))
 }
 
 fn constrains(matches: &Match, field: Field) -> bool {

@@ -161,19 +161,9 @@ fn merged(matches: &Match, fields: &[(Field, u32)]) -> (u128, u128) {
 
 /// The members of `edits_t`: a bit for each edit that is wanted, and then their values.
 fn edits(edits: &Edits) -> impl Iterator<Item = u128> {
-    let values: [Option<u128>; 10] = [
-        edits.push_vlan.map(|kind| kind as u128),
-        edits.vlan_vid.map(Into::into),
-        edits.eth_src.map(|mac| mac.to_bits().into()),
-        edits.eth_dst.map(|mac| mac.to_bits().into()),
-        edits.ipv4_src.map(|address| address.to_bits().into()),
-        edits.ipv4_dst.map(|address| address.to_bits().into()),
-        edits.ipv6_src.map(Into::into),
-        edits.ipv6_dst.map(Into::into),
-        edits.tp_src.map(Into::into),
-        edits.tp_dst.map(Into::into),
-    ];
-    let wanted = values.map(|value| value.is_some());
+    let vlan = [edits.push_vlan.map(|kind| kind as u128), edits.vlan_vid.map(Into::into)];
+    let values = vlan.into_iter().chain(edits.assignments().map(|(_, value)| value));
+    let wanted = values.clone().map(|value| value.is_some());
     let wanted = [edits.pop_vlan].into_iter().chain(wanted).chain([edits.dec_ttl]);
     let which = wanted.enumerate().map(|(bit, wanted)| u128::from(wanted) << bit).sum();
     [which].into_iter().chain(values.map(Option::unwrap_or_default))

@@ -97,18 +97,13 @@ impl Pipeline {
 /// Changes the fields that later tables see.
 fn edit(header: &mut Header, edits: &Edits, has_ip: bool, has_ports: bool) {
     let tagged = edits.vlan_vid.or(edits.push_vlan.map(|_| 0)).map(|id| id | VLAN_PRESENT);
-    let values = [
-        (Field::VlanVid, true, tagged.or(edits.pop_vlan.then_some(0)).map(u128::from)),
-        (Field::EthSrc, true, edits.eth_src.map(|mac| mac.to_bits().into())),
-        (Field::EthDst, true, edits.eth_dst.map(|mac| mac.to_bits().into())),
-        (Field::Ipv4Src, has_ip, edits.ipv4_src.map(|ip| ip.to_bits().into())),
-        (Field::Ipv4Dst, has_ip, edits.ipv4_dst.map(|ip| ip.to_bits().into())),
-        (Field::Ipv6Src, has_ip, edits.ipv6_src.map(u128::from)),
-        (Field::Ipv6Dst, has_ip, edits.ipv6_dst.map(u128::from)),
-        (Field::TpSrc, has_ports, edits.tp_src.map(u128::from)),
-        (Field::TpDst, has_ports, edits.tp_dst.map(u128::from)),
-    ];
-    for (field, parsed, value) in values {
+    let vlan = (Field::VlanVid, tagged.or(edits.pop_vlan.then_some(0)).map(u128::from));
+    for (field, value) in [vlan].into_iter().chain(edits.assignments()) {
+        let parsed = match field {
+            Field::VlanVid | Field::EthSrc | Field::EthDst => true,
+            Field::TpSrc | Field::TpDst => has_ports,
+            _ => has_ip,
+        };
         if let Some(value) = value.filter(|_| parsed && header.has(field)) {
             header.set(field, value);
         }

@@ -4,7 +4,7 @@ use ringway_flow::{Fate, Field, Match, Rule};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Policy;
-use crate::reach::{Difference, Form, Network, assignments};
+use crate::reach::{Difference, Form, Network};
 use crate::sets::Node;
 
 /// A policy of up to this many rules is always analysed whole.
@@ -20,7 +20,7 @@ struct Rewrites {
 impl Rewrites {
     fn add(&mut self, rule: &Rule) {
         self.tags |= Form::edits_tags(&rule.actions.edits);
-        for (field, value) in assignments(&rule.actions.edits) {
+        for (field, value) in rule.actions.edits.assignments() {
             if let Some(value) = value {
                 self.values.entry(field).or_default().insert(value);
             }

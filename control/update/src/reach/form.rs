@@ -16,20 +16,6 @@ pub(crate) struct Form {
     pub(crate) version: Option<Version>,
 }
 
-/// The addresses and ports that rules can set, and what `edits` sets them to.
-pub(crate) fn assignments(edits: &Edits) -> [(Field, Option<u128>); 8] {
-    [
-        (Field::EthSrc, edits.eth_src.map(|mac| mac.to_bits().into())),
-        (Field::EthDst, edits.eth_dst.map(|mac| mac.to_bits().into())),
-        (Field::Ipv4Src, edits.ipv4_src.map(|ip| ip.to_bits().into())),
-        (Field::Ipv4Dst, edits.ipv4_dst.map(|ip| ip.to_bits().into())),
-        (Field::Ipv6Src, edits.ipv6_src.map(u128::from)),
-        (Field::Ipv6Dst, edits.ipv6_dst.map(u128::from)),
-        (Field::TpSrc, edits.tp_src.map(u128::from)),
-        (Field::TpDst, edits.tp_dst.map(u128::from)),
-    ]
-}
-
 /// A header that a packet may lack, so that an edit of it does nothing.
 #[derive(Clone, Copy)]
 enum Part {
@@ -102,7 +88,7 @@ impl Form {
             (Field::Version, Some(version.into())),
             (Field::HeldAt, Some(0)),
         ];
-        for (field, value) in assignments(&self.written).into_iter().chain(own) {
+        for (field, value) in self.written.assignments().into_iter().chain(own) {
             value.into_iter().for_each(|value| view.fix(field, value));
         }
         self.tags.show(&mut view);
@@ -155,7 +141,7 @@ impl Form {
 
     /// The packets of `set` that leave the fabric with the same headers in either form.
     pub(crate) fn agree(&self, other: &Self, space: &mut Space, mut set: Node) -> Node {
-        let pairs = assignments(&self.written).into_iter().zip(assignments(&other.written));
+        let pairs = self.written.assignments().into_iter().zip(other.written.assignments());
         for ((field, own), (_, other)) in pairs.filter(|(own, other)| own != other) {
             let same = own.xor(other).map(|value| space.equal(Var::Field(field), value));
             set = space.and(set, same.unwrap_or(Node::EMPTY));

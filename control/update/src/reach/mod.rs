@@ -14,7 +14,7 @@ mod walk;
 mod winners;
 
 pub(crate) use difference::{Difference, WriteId};
-pub(crate) use form::{Form, assignments};
+pub(crate) use form::Form;
 pub(crate) use network::{Network, Ports};
 pub(crate) use walk::{End, Flight, Side, Sight};
 pub(crate) use winners::Winners;

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::table::{Half, Verdicts};
 use super::walk::{Flight, Side};
 use super::winners::{Compiled, Winners};
-use super::{Difference, Form, WriteId, assignments, tags};
+use super::{Difference, Form, WriteId, tags};
 use crate::sets::{Label, Node, Shape, Space, Var, View};
 use crate::{Packet, Policy};
 
@@ -236,7 +236,7 @@ impl<'a> Network<'a> {
 
 fn ignored(old: &[Rule], new: &[Rule]) -> Vec<Field> {
     let fields =
-        assignments(&Edits::default()).map(|(field, _)| field).into_iter().chain([Field::InPort]);
+        Edits::default().assignments().map(|(field, _)| field).into_iter().chain([Field::InPort]);
     let is_ignored = |&field: &Field| {
         let mut matches = old.iter().chain(new).map(|rule| &rule.key.matches);
         matches.all(|matches| matches.mask().get(field) == 0 && matches.range(field).is_none())
