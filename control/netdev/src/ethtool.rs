@@ -5,6 +5,7 @@ use std::os::fd::{AsFd, AsRawFd};
 
 use crate::Interface;
 use crate::error::{Doing, Result};
+use crate::interface::interface_request;
 
 const ETHTOOL_GSET: u32 = 0x01;
 const ETHTOOL_GSTRINGS: u32 = 0x1b;
@@ -100,17 +101,12 @@ impl Interface {
     }
 
     /// Issues the command that starts with `head`, and returns the words written after it.
-    #[expect(unsafe_code)]
+    #[expect(unsafe_code, reason = "the ethtool ioctl has no safe wrapper")]
     fn ethtool(&self, head: &[u32], reply_words: usize) -> Result<Vec<u32>> {
         let mut words = vec![0; head.len() + reply_words + SPARE_WORDS];
         words[..head.len()].copy_from_slice(head);
-        let mut request = libc::ifreq {
-            ifr_name: [0; libc::IFNAMSIZ],
-            ifr_ifru: libc::__c_anonymous_ifr_ifru { ifru_data: words.as_mut_ptr().cast() },
-        };
-        for (to, from) in request.ifr_name.iter_mut().zip(self.name().bytes()) {
-            *to = from as libc::c_char;
-        }
+        let mut request = interface_request(self.name());
+        request.ifr_ifru.ifru_data = words.as_mut_ptr().cast();
         let socket = self.netlink.as_fd().as_raw_fd();
         // SAFETY: `request` and `words` outlive the call. Every caller in this file sizes `words`
         // for its command from the kernel's own count, to which `SPARE_WORDS` is added.

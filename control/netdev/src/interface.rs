@@ -180,6 +180,16 @@ impl Interface {
     }
 }
 
+/// The argument of an ioctl about the interface of this name.
+pub(crate) fn interface_request(name: &str) -> libc::ifreq {
+    let mut ifr_name = [0; libc::IFNAMSIZ];
+    for (to, from) in ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(name.bytes()) {
+        *to = from as libc::c_char;
+    }
+    let ifru_addr = libc::sockaddr { sa_family: 0, sa_data: [0; 14] };
+    libc::ifreq { ifr_name, ifr_ifru: libc::__c_anonymous_ifr_ifru { ifru_addr } }
+}
+
 impl From<LinkMessage> for Link {
     fn from(message: LinkMessage) -> Self {
         let mut link = Self { flags: message.header.flags, ..Self::default() };

@@ -16,6 +16,7 @@ mod paced_queue;
 mod packet;
 mod port_mode;
 mod privileges;
+mod raw_socket;
 mod rig;
 mod tap;
 mod watch;
@@ -28,6 +29,8 @@ pub use paced_queue::{Paced, PacedQueue};
 pub use packet::{PacketSender, PacketSocket};
 pub use port_mode::{PortMode, PortSettings};
 pub use privileges::{Capability, require_privileges};
+#[doc(hidden)]
+pub use raw_socket::RawSocket;
 pub use rig::Rig;
 pub use tap::Tap;
 pub use watch::LinkWatch;

@@ -18,6 +18,7 @@ use nix::sched::{CloneFlags, setns, unshare};
 use crate::Interface;
 use crate::error::{Doing, Result};
 use crate::netlink::{CREATE, Netlink};
+use crate::raw_socket::socket_option;
 
 const CURRENT: &str = "/proc/thread-self/ns/net";
 
@@ -78,16 +79,10 @@ impl Netns {
     }
 
     /// A number that, unlike the [`NetnsId`], is not given out again until the machine restarts.
-    #[expect(unsafe_code)]
     pub fn cookie(&self) -> Result<u64> {
         const SO_NETNS_COOKIE: libc::c_int = 71;
-        let netlink = self.netlink()?;
-        let (mut cookie, mut length) = (0u64, size_of::<u64>() as libc::socklen_t);
-        let (fd, value) = (netlink.as_fd().as_raw_fd(), (&raw mut cookie).cast());
-        // SAFETY: the pointer and the length are those of `cookie`.
-        let status =
-            unsafe { libc::getsockopt(fd, libc::SOL_SOCKET, SO_NETNS_COOKIE, value, &mut length) };
-        nix::Error::result(status).map(|_| cookie).doing("identify a network namespace")
+        let cookie = socket_option(self.netlink()?.as_fd(), libc::SOL_SOCKET, SO_NETNS_COOKIE);
+        cookie.map(u64::from_ne_bytes).doing("identify a network namespace")
     }
 
     /// Calls `work` on a thread in the namespace. The sockets, threads and processes that it
@@ -104,7 +99,7 @@ impl Netns {
     }
 
     /// A command whose process starts in the namespace.
-    #[expect(unsafe_code)]
+    #[expect(unsafe_code, reason = "only `pre_exec` runs code in the child")]
     pub fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
         let netns = self.clone();

@@ -1,5 +1,4 @@
 //! An interface whose other end is this process.
-#![expect(unsafe_code)]
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read, Write};
@@ -10,6 +9,7 @@ use netlink_packet_route::link::{LinkAttribute, LinkFlags};
 
 use crate::Interface;
 use crate::error::{Doing, Result};
+use crate::interface::interface_request;
 
 /// More than that of any interface that XDP runs on.
 const MTU: u32 = 16_000;
@@ -62,12 +62,9 @@ impl AsFd for Tap {
 }
 
 /// Gives an open `/dev/net/tun` an interface, and returns its name.
+#[expect(unsafe_code, reason = "the tun ioctl has no safe wrapper")]
 fn register(file: &File, name: &str) -> io::Result<String> {
-    // SAFETY: a C structure of integers and pointers, for which zero is valid.
-    let mut request: libc::ifreq = unsafe { std::mem::zeroed() };
-    for (to, from) in request.ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(name.bytes()) {
-        *to = from as libc::c_char;
-    }
+    let mut request = interface_request(name);
     request.ifr_ifru.ifru_flags = (libc::IFF_TAP | libc::IFF_NO_PI) as libc::c_short;
     // SAFETY: `request` is the type that the call expects, and outlives it.
     if unsafe { libc::ioctl(file.as_raw_fd(), libc::TUNSETIFF, &raw mut request) } < 0 {

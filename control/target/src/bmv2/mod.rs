@@ -7,7 +7,6 @@
 mod fabric;
 mod groups;
 mod links;
-mod packet_socket;
 mod packets;
 mod plan;
 mod process;

@@ -100,7 +100,7 @@ impl Process {
         process.wait_for(socket).map(|()| process)
     }
 
-    #[expect(unsafe_code)]
+    #[expect(unsafe_code, reason = "only `pre_exec` runs code in the child")]
     fn spawn(mut command: Command) -> io::Result<Self> {
         let (output, pipe) = io::pipe()?;
         command.stdin(Stdio::null()).stdout(pipe.try_clone()?).stderr(pipe);

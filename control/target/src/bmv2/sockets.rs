@@ -12,13 +12,11 @@ use std::io;
 use std::process::Child;
 use std::time::{Duration, Instant};
 
-use ringway_netdev::{IfIndex, Interface};
+use ringway_netdev::{IfIndex, Interface, RawSocket};
 use rustix::io::Errno;
 use rustix::net::AddressFamily;
 use rustix::net::sockopt::{set_socket_send_buffer_size_force, socket_domain, socket_error};
 use rustix::process::{Pid, PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
-
-use super::packet_socket::{EVERY_INTERFACE, EVERY_TYPE, PacketSocket};
 
 /// A frame is charged to its socket while it waits in a paced queue, and BMv2 has one thread to
 /// send on all ports. This is more than a full queue takes, so that thread never blocks.
@@ -43,7 +41,7 @@ const WAKE_TIMEOUT: Duration = Duration::from_secs(5);
 #[derive(Default)]
 pub(super) struct Sockets {
     senders: Vec<Sender>,
-    captures: Vec<PacketSocket>,
+    captures: Vec<RawSocket>,
 }
 
 impl Sockets {
@@ -62,7 +60,7 @@ impl Sockets {
             let mut group = None;
             for capture in [first, second] {
                 capture.take_only(index, u32::MAX)?;
-                capture.bind(EVERY_INTERFACE, EVERY_TYPE)?;
+                capture.bind(RawSocket::EVERY_INTERFACE, RawSocket::EVERY_TYPE)?;
                 group = Some(capture.join(SPILL_OVER, group)?);
                 sockets.captures.push(capture);
             }
@@ -88,15 +86,15 @@ impl Sockets {
 }
 
 /// The packet sockets of a process that has `count`, in the order opened, each with its interface.
-fn find(bmv2: &Child, count: usize) -> io::Result<Vec<(IfIndex, PacketSocket)>> {
+fn find(bmv2: &Child, count: usize) -> io::Result<Vec<(IfIndex, RawSocket)>> {
     let process = pidfd_open(Pid::from_child(bmv2), PidfdFlags::empty())?;
     let mut found = Vec::new();
     for number in 0..2 * count + OTHER_DESCRIPTORS {
         let socket = match pidfd_getfd(&process, number as i32, PidfdGetfdFlags::empty()) {
             Err(Errno::BADF) => continue,
-            copy => PacketSocket(copy?),
+            copy => RawSocket::from(copy?),
         };
-        if socket_domain(&socket.0) == Ok(AddressFamily::PACKET) {
+        if socket_domain(&socket) == Ok(AddressFamily::PACKET) {
             found.push((socket.interface()?, socket));
         }
     }
@@ -104,20 +102,20 @@ fn find(bmv2: &Child, count: usize) -> io::Result<Vec<(IfIndex, PacketSocket)>> 
 }
 
 struct Sender {
-    socket: PacketSocket,
+    socket: RawSocket,
     interface: Interface,
     /// Gets the same error as `socket`, and keeps it for the agent however soon the link is back.
-    witness: PacketSocket,
+    witness: RawSocket,
     went_down: bool,
     is_unbound: bool,
 }
 
 impl Sender {
-    fn new(socket: PacketSocket, interface: &Interface) -> io::Result<Self> {
-        set_socket_send_buffer_size_force(&socket.0, SEND_BUFFER_BYTES)?;
+    fn new(socket: RawSocket, interface: &Interface) -> io::Result<Self> {
+        set_socket_send_buffer_size_force(&socket, SEND_BUFFER_BYTES)?;
         // BMv2 passes over a frame that was cut short.
         socket.take_only(LOOPBACK, 1)?;
-        let witness = PacketSocket::open()?;
+        let witness = RawSocket::open()?;
         witness.take_only(LOOPBACK, 0)?;
         witness.bind(interface.index(), WAKE)?;
         Ok(Self {
@@ -130,19 +128,19 @@ impl Sender {
     }
 
     fn is_stuck(&mut self) -> bool {
-        self.went_down |= socket_error(&self.witness.0) != Ok(Ok(()));
+        self.went_down |= socket_error(&self.witness) != Ok(Ok(()));
         self.went_down
     }
 
     fn mend(&mut self) -> io::Result<bool> {
         if std::mem::take(&mut self.went_down) {
-            self.socket.bind(EVERY_INTERFACE, WAKE)?;
+            self.socket.bind(RawSocket::EVERY_INTERFACE, WAKE)?;
             self.is_unbound = true;
             self.wake()?;
         }
         let is_back = self.is_unbound && self.interface.is_up().unwrap_or(false);
         if is_back {
-            self.socket.bind(self.interface.index(), EVERY_TYPE)?;
+            self.socket.bind(self.interface.index(), RawSocket::EVERY_TYPE)?;
             self.is_unbound = false;
         }
         Ok(is_back)
@@ -150,9 +148,10 @@ impl Sender {
 
     fn wake(&self) -> io::Result<()> {
         // If BMv2 has yet to see the error, it must not do so after the frame.
-        let _ = socket_error(&self.socket.0)?;
+        let _ = socket_error(&self.socket)?;
         self.socket.take_statistics()?;
-        self.witness.send_empty(LOOPBACK, WAKE)?;
+        let header = [&[0; 12], &WAKE.to_be_bytes()[..]].concat();
+        self.witness.send_to(LOOPBACK, WAKE, &header)?;
         let deadline = Instant::now() + WAKE_TIMEOUT;
         while self.socket.take_statistics()?[0] == 0 {
             if Instant::now() > deadline {

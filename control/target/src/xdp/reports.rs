@@ -1,7 +1,5 @@
 //! Taking packets for the controller, and echoes, out of the program's ring.
 
-#![allow(unsafe_code)]
-
 use std::io;
 
 use aya::maps::{MapData, RingBuf};
@@ -11,6 +9,7 @@ use ringway_flow::Port;
 use ringway_flow::fabric::{PacketIn, Reason};
 
 use super::reader::Reader;
+use super::shared::Plain;
 use crate::{Config, tag};
 
 pub(super) fn start(ring: RingBuf<MapData>, config: &Config) -> io::Result<Reader> {
@@ -21,9 +20,7 @@ pub(super) fn start(ring: RingBuf<MapData>, config: &Config) -> io::Result<Reade
 }
 
 fn deliver(record: &[u8], config: &Config) -> Option<()> {
-    let (report, payload) = record.split_first_chunk::<{ size_of::<Report>() }>()?;
-    // SAFETY: the bytes are as many as a report has, and it is made of integers alone.
-    let report = unsafe { report.as_ptr().cast::<Report>().read_unaligned() };
+    let (report, payload) = Report::read_from(record)?;
     let in_port = Port::new(report.in_port.into()).ok()?;
     if report.reason == ringway_abi::Reason::Echo as u32 {
         let echo = HeldTag { flags: report.tag.flags | HeldTag::ECHO, ..report.tag };

@@ -1,6 +1,5 @@
 //! Arrays that the kernel reads while user space writes them.
-
-#![allow(unsafe_code)]
+#![expect(unsafe_code, reason = "no reference may point at memory that the program changes")]
 
 use std::io;
 use std::marker::PhantomData;
@@ -10,14 +9,22 @@ use std::time::Duration;
 
 use memmap2::{MmapOptions, MmapRaw};
 use ringway_abi::{
-    Bucket, Cell, Egress, Entry, Ingress, Kind, PortState, Recipe, State, Traffic, Verdict, Wide,
+    Bucket, Cell, Egress, Entry, Ingress, Kind, PortState, Recipe, Report, State, Traffic, Verdict,
+    Wide,
 };
 
 /// A type that is made of integers alone.
 ///
 /// # Safety
 /// Any bytes must be a valid value.
-pub(super) unsafe trait Plain: Copy {}
+pub(super) unsafe trait Plain: Copy {
+    /// The value that `bytes` start with, and the rest of them.
+    fn read_from(bytes: &[u8]) -> Option<(Self, &[u8])> {
+        let (value, rest) = bytes.split_at_checked(size_of::<Self>())?;
+        // SAFETY: the bytes are as many as a value has, and any are valid.
+        Some((unsafe { value.as_ptr().cast::<Self>().read_unaligned() }, rest))
+    }
+}
 
 macro_rules! plain {
     ($($name:ty),*) => {$(
@@ -25,7 +32,7 @@ macro_rules! plain {
         unsafe impl Plain for $name {}
     )*};
 }
-plain!(Bucket, Cell, Egress, Ingress, PortState, Recipe, State, Traffic, Wide);
+plain!(Bucket, Cell, Egress, Ingress, PortState, Recipe, Report, State, Traffic, Wide);
 
 /// A mapped BPF array. Every access copies, since the program may be reading or counting.
 pub(super) struct Shared<T> {
