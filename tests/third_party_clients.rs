@@ -8,12 +8,8 @@ fn run(environment: &str, module: &str) {
     let Some(python) = python(environment).filter(|_| require_root()) else { return };
     let netns = Netns::silent().unwrap();
     for (near, far) in [("p1", "w1"), ("p2", "w2")] {
-        let ends = <[_; 2]>::from(netns.add_veth(near, &netns, far, Rig::MTU).unwrap());
-        ends.iter().for_each(|end| end.set_up(true).unwrap());
-        for end in &ends {
-            end.use_plain_frames().unwrap();
-            end.wait_until_running().unwrap();
-        }
+        let (near, far) = netns.add_veth(near, &netns, far, Rig::MTU).unwrap();
+        near.bring_up_with(&far).unwrap();
     }
     let output = (netns.command(python))
         // Root must leave no bytecode in the checkout.

@@ -17,11 +17,7 @@ const PATIENCE: Duration = Duration::from_secs(20);
 
 fn cable(a: (&Netns, &str), b: (&Netns, &str)) -> [Interface; 2] {
     let ends: [_; 2] = a.0.add_veth(a.1, b.0, b.1, 1520).unwrap().into();
-    for end in &ends {
-        end.set_up(true).unwrap();
-        end.use_plain_frames().unwrap();
-    }
-    ends.iter().for_each(|end| end.wait_until_running().unwrap());
+    ends[0].bring_up_with(&ends[1]).unwrap();
     ends
 }
 

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use ringway_netdev::{Interface, Netns, has_ipv6};
+use ringway_netdev::{Netns, has_ipv6};
 use ringway_topology::{Endpoint, Host, SwitchId, Topology};
 
 use crate::error::{Error, Result};
@@ -72,7 +72,7 @@ impl Network {
             go_on()?;
             let (a, b) = (network.switch(link.a.switch), network.switch(link.b.switch));
             let (near, far) = a.add_veth(&port_name(link.a), b, &port_name(link.b), FABRIC_MTU)?;
-            bring_up([&near, &far])?;
+            near.bring_up_with(&far)?;
         }
         Ok(network)
     }
@@ -86,7 +86,7 @@ impl Network {
         let switch = self.switch(host.at.switch);
         let (eth0, port) = netns.add_veth("eth0", switch, &port_name(host.at), HOST_MTU)?;
         eth0.set_mac(host.mac.0)?;
-        bring_up([&eth0, &port])?;
+        eth0.bring_up_with(&port)?;
 
         // With everything on the link, the controller's answers to ARP and neighbour
         // solicitations are all that a host needs, whatever its netmask.
@@ -119,14 +119,6 @@ fn host_namespace() -> Result<Netns> {
         }
     }
     Ok(netns)
-}
-
-fn bring_up(ends: [&Interface; 2]) -> Result<()> {
-    for end in ends {
-        end.set_up(true)?;
-        end.use_plain_frames()?;
-    }
-    Ok(ends.into_iter().try_for_each(Interface::wait_until_running)?)
 }
 
 /// The netmask's length, or 32 if it would make some host's address the broadcast address.

@@ -32,5 +32,7 @@ pub use privileges::{Capability, require_privileges};
 #[doc(hidden)]
 pub use raw_socket::RawSocket;
 pub use rig::Rig;
+#[doc(hidden)]
+pub use rig::skip;
 pub use tap::Tap;
 pub use watch::LinkWatch;

@@ -28,6 +28,17 @@ impl Interface {
         self.set_gro_limits(link.gro_max_size.and(Some(0)), link.gro_ipv4_max_size.and(Some(0)))
     }
 
+    /// Brings both ends of a link up with plain frames, and returns once they can send.
+    #[doc(hidden)]
+    pub fn bring_up_with(&self, peer: &Self) -> Result<()> {
+        for end in [self, peer] {
+            end.set_up(true)?;
+            end.use_plain_frames()?;
+        }
+        self.wait_until_running()?;
+        peer.wait_until_running()
+    }
+
     /// Makes it up and promiscuous, with plain frames. On a port, that disturbs no frame.
     pub fn become_port(&self) -> Result<()> {
         self.set_flags(PORT_FLAGS, PORT_FLAGS)?;

@@ -1,5 +1,7 @@
 //! A bench for one switch: its ports in one namespace, and their far ends in another.
 
+use std::io::Write;
+
 use crate::error::{Error, Result};
 use crate::{Capability, Interface, Netns, PacketSocket, require_privileges};
 
@@ -32,12 +34,7 @@ impl Rig {
         let cable = |number| {
             let (near, far) = (format!("p{number}"), format!("w{number}"));
             let (port, far_end) = switch.add_veth(&near, &outside, &far, Self::MTU)?;
-            for end in [&port, &far_end] {
-                end.set_up(true)?;
-                end.use_plain_frames()?;
-            }
-            port.wait_until_running()?;
-            far_end.wait_until_running()?;
+            port.bring_up_with(&far_end)?;
             Ok(Cable { wire: PacketSocket::open(&far_end)?, port, far_end })
         };
         let cables = (1..=ports).map(cable).collect::<Result<_>>()?;
@@ -52,9 +49,7 @@ impl Rig {
         match Self::new(ports) {
             Ok(rig) => Some(rig),
             Err(error @ Error::Privileges { .. }) => {
-                // Written directly, since the test harness hides what a passing test prints.
-                let line = format!("skipped: {error}\n");
-                let _ = std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes());
+                skip(&error.to_string());
                 None
             }
             Err(error) => panic!("{error}"),
@@ -84,4 +79,11 @@ impl Rig {
     fn cable(&self, number: u16) -> &Cable {
         &self.cables[usize::from(number) - 1]
     }
+}
+
+/// Prints that the running test is skipped, and why.
+pub fn skip(reason: &str) {
+    let line = format!("skipped {}: {reason}\n", std::thread::current().name().unwrap_or("a test"));
+    // The test harness captures `eprintln!`, but not the stream itself.
+    let _ = std::io::stderr().write_all(line.as_bytes());
 }

@@ -176,10 +176,8 @@ fn ring() -> Rig {
     let rig = Rig::new(SWITCHES as u16).unwrap_or_else(|error| panic!("{error}"));
     for number in 1..=SWITCHES {
         let (on, back) = (format!("on{number}"), format!("back{}", number % SWITCHES + 1));
-        let ends =
-            <[_; 2]>::from(rig.switch().add_veth(&on, rig.switch(), &back, Rig::MTU).unwrap());
-        ends.iter().try_for_each(|end| end.set_up(true).and(end.use_plain_frames())).unwrap();
-        ends.iter().try_for_each(|end| end.wait_until_running()).unwrap();
+        let (on, back) = rig.switch().add_veth(&on, rig.switch(), &back, Rig::MTU).unwrap();
+        on.bring_up_with(&back).unwrap();
     }
     rig
 }

@@ -1,15 +1,9 @@
 //! Decides whether a test can run on this machine, and says so when it cannot.
 
-use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-/// Prints that the running test is skipped, and why.
-pub fn skip(reason: &str) {
-    let line = format!("skipped {}: {reason}\n", std::thread::current().name().unwrap_or("a test"));
-    // The test harness captures `eprintln!`, but not the stream itself.
-    std::io::stderr().write_all(line.as_bytes()).expect("standard error is open");
-}
+use crate::skip;
 
 /// The path of something in `../shared/data`. If it is not there, says that the test is skipped.
 pub fn shared_data(path: &str) -> Option<PathBuf> {

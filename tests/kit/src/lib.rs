@@ -21,8 +21,9 @@ use ringway_input::Source;
 
 pub use gates::{
     find_program, python, require_bmv2, require_p4c, require_programs, require_root, shared_data,
-    skip,
 };
+#[doc(inline)]
+pub use ringway_netdev::skip;
 pub use wait::wait_for;
 
 /// The port with this number.
