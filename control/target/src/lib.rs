@@ -7,6 +7,7 @@
 
 pub mod bmv2;
 mod config;
+mod counts;
 mod error;
 pub mod model;
 mod pacing;

@@ -97,6 +97,8 @@ pub(super) struct Links {
     pacing: Pacing,
     links: BTreeMap<Port, Link>,
     lost: u64,
+    /// The frames that arrived and found BMv2 too far behind.
+    pub(super) overruns: u64,
 }
 
 impl Links {
@@ -115,6 +117,7 @@ impl Links {
             links: links.collect::<Result<_, Error>>()?,
             pacing: Pacing::new(Paced::ByLoopTag),
             lost: 0,
+            overruns: 0,
         })
     }
 
@@ -187,15 +190,17 @@ impl Links {
         self.pacing.keep(ports);
     }
 
-    /// The packets that BMv2 sent, and the kernel dropped.
-    pub(super) fn dropped(&self) -> [(Counter, u64); 3] {
+    /// The packets that the kernel has dropped for this reason, on their way to or from BMv2.
+    pub(super) fn dropped(&self, counter: Counter) -> u64 {
         let refused = |link: &Link| {
             link.mode.interface().tx_dropped().unwrap_or(0).saturating_sub(link.tx_dropped_before)
         };
-        [
-            (Counter::DroppedLoopQueue, self.pacing.dropped()),
-            (Counter::DroppedLinkCut, self.lost),
-            (Counter::DroppedTransmit, self.links.values().map(refused).sum()),
-        ]
+        match counter {
+            Counter::DroppedLoopQueue => self.pacing.dropped(),
+            Counter::DroppedLinkCut => self.lost,
+            Counter::DroppedTransmit => self.links.values().map(refused).sum(),
+            Counter::DroppedInternal => self.overruns,
+            _ => 0,
+        }
     }
 }

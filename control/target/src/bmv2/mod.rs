@@ -69,7 +69,6 @@ pub struct Bmv2 {
     /// What BMv2 has been told of it.
     settings: Settings,
     tally: Tally,
-    overruns: u64,
     /// When the last try to bring BMv2 back failed, and why.
     setback: Option<(Instant, String)>,
 }
@@ -109,7 +108,6 @@ impl Bmv2 {
             fabric: Fabric::default(),
             settings: Settings::default(),
             tally: Tally::default(),
-            overruns: 0,
             setback: None,
         };
         target.connect(Bid::Preempt)?;
@@ -243,15 +241,13 @@ impl Target for Bmv2 {
         // Without BMv2, the last reading is the answer.
         let _ = self.call(|session, program, tally| tally.read_events(session, program));
         self.count_cut_frames(|_, since| since.elapsed() > upkeep::DRAIN_TIME);
-        self.overruns += self.switch.as_ref().map_or(0, Switch::take_overruns);
-        let mut counters: Vec<_> = self.tally.events().collect();
-        let outside = [&self.links.dropped()[..], &self.sender.dropped()].concat();
-        for (counter, count) in
-            outside.into_iter().chain([(Counter::DroppedInternal, self.overruns)])
-        {
-            counters[counter as usize].1 += count;
-        }
-        Ok(counters)
+        self.links.overruns += self.switch.as_ref().map_or(0, Switch::take_overruns);
+        let outside = |counter| self.links.dropped(counter) + self.sender.drops.get(counter);
+        Ok(self
+            .tally
+            .events()
+            .map(|(counter, count)| (counter, count + outside(counter)))
+            .collect())
     }
 
     fn outlet(&self) -> Arc<dyn Outlet> {

@@ -1,7 +1,6 @@
 //! Packets between the agent and BMv2, in the controller headers of `p4/headers.p4`.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use ringway_flow::Port;
@@ -10,6 +9,7 @@ use ringway_p4runtime::raw::{from_bytes, to_bytes, v1};
 use tokio::sync::mpsc;
 
 use super::program::{CPU_PORT, NOWHERE};
+use crate::counts::Counts;
 use crate::{Error, Outlet, PacketSink, TaggedSink};
 
 /// The packets that may wait for BMv2 to take them.
@@ -87,8 +87,8 @@ pub(super) struct Sender {
     /// The longest frame that each fabric port can send.
     fabric_ports: Mutex<BTreeMap<Port, u32>>,
     outbox: Mutex<Option<mpsc::Sender<v1::PacketOut>>>,
-    no_port: AtomicU64,
-    unsent: AtomicU64,
+    /// The packets that never reached BMv2.
+    pub(super) drops: Counts,
 }
 
 impl Sender {
@@ -107,14 +107,6 @@ impl Sender {
         outbox
     }
 
-    /// The packets that never reached BMv2.
-    pub(super) fn dropped(&self) -> [(Counter, u64); 2] {
-        [
-            (Counter::DroppedNoPort, self.no_port.load(Relaxed)),
-            (Counter::DroppedTransmit, self.unsent.load(Relaxed)),
-        ]
-    }
-
     fn queue(&self, order: Order, port: u16, frame: &[u8]) -> Result<(), Error> {
         let packet = order.packet(port, frame.to_vec());
         match self.outbox.lock().as_ref().map(|outbox| outbox.try_send(packet)) {
@@ -127,11 +119,11 @@ impl Sender {
 impl Outlet for Sender {
     fn send(&self, packet: &PacketOut) -> Result<(), Error> {
         if !self.ports.contains(&packet.out_port) {
-            self.no_port.fetch_add(1, Relaxed);
+            self.drops.count(Counter::DroppedNoPort);
             return Err(Error::NoPort(packet.out_port));
         }
         let queued = self.queue(Order::Send, packet.out_port.get(), &packet.payload);
-        queued.inspect_err(|_| _ = self.unsent.fetch_add(1, Relaxed))
+        queued.inspect_err(|_| self.drops.count(Counter::DroppedTransmit))
     }
 
     fn send_tagged(&self, port: Option<Port>, frame: &[u8]) -> bool {

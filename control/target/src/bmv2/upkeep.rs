@@ -75,7 +75,7 @@ impl Bmv2 {
 
     pub(super) fn lose(&mut self, why: &dyn std::fmt::Display) {
         if let Some(switch) = self.switch.take() {
-            self.overruns += switch.take_overruns();
+            self.links.overruns += switch.take_overruns();
             tracing::warn!("lost BMv2, and will bring it back: {why}");
         }
     }

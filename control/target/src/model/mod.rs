@@ -38,7 +38,7 @@ pub fn open(config: Config, profile: Profile, clock: Clock) -> Result<Box<dyn Ta
         ports: config.ports.into_keys().collect(),
         fabric_ports: Default::default(),
         miss: Default::default(),
-        counters: Default::default(),
+        counts: Default::default(),
     };
     let (real, busy_until) = (clock.is_real(), clock.now());
     let wire = Arc::new(Wire::new(pipeline, clock, config.sink));
@@ -127,8 +127,8 @@ impl Target for Model {
     }
 
     fn counters(&mut self) -> Result<Vec<(Counter, u64)>, Error> {
-        let counters = &self.wire.pipeline.lock().counters;
-        Ok(Counter::ALL.iter().map(|&it| (it, counters.get(&it).copied().unwrap_or(0))).collect())
+        let counts = &self.wire.pipeline.lock().counts;
+        Ok(Counter::ALL.iter().map(|&it| (it, counts.get(it))).collect())
     }
 
     fn outlet(&self) -> Arc<dyn Outlet> {

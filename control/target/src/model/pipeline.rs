@@ -1,6 +1,6 @@
 //! The way of a probe packet through a model switch.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use ringway_flow::fabric::{Counter, MissPolicy, PacketIn, REPORT_BYTES, Reason};
@@ -10,6 +10,7 @@ use ringway_table::Write;
 use super::noise::Disturber;
 use super::tcam::Tcam;
 use crate::Error;
+use crate::counts::Counts;
 
 /// What packets meet.
 pub(super) struct Pipeline {
@@ -18,14 +19,10 @@ pub(super) struct Pipeline {
     pub(super) ports: BTreeSet<Port>,
     pub(super) fabric_ports: BTreeSet<Port>,
     pub(super) miss: MissPolicy,
-    pub(super) counters: BTreeMap<Counter, u64>,
+    pub(super) counts: Counts,
 }
 
 impl Pipeline {
-    pub(super) fn count(&mut self, counter: Counter) {
-        *self.counters.entry(counter).or_default() += 1;
-    }
-
     /// The time that a write takes on this occasion, if it can be made. Only the first of a batch
     /// can stall.
     pub(super) fn cost(&mut self, write: &Write, is_first: bool) -> Result<Duration, Error> {
@@ -36,9 +33,9 @@ impl Pipeline {
     /// Takes in a frame. Returns what the controller gets of it, and after how long.
     pub(super) fn run(&mut self, in_port: Port, frame: &[u8]) -> Option<(Duration, PacketIn)> {
         let (latency, reason) =
-            self.walk(in_port, frame).map_err(|drop| self.count(drop)).ok()??;
+            self.walk(in_port, frame).map_err(|drop| self.counts.count(drop)).ok()??;
         let held = reason == Reason::Held;
-        self.count(if held { Counter::Reported } else { Counter::Punted });
+        self.counts.count(if held { Counter::Reported } else { Counter::Punted });
         let payload =
             frame[..if held { frame.len().min(REPORT_BYTES) } else { frame.len() }].into();
         let length = frame.len().try_into().unwrap_or(u16::MAX);
@@ -74,7 +71,7 @@ impl Pipeline {
                     return Err(Counter::DroppedInPort);
                 }
                 let missing = ports.iter().filter(|port| !self.ports.contains(port)).count();
-                (0..missing).for_each(|_| self.count(Counter::DroppedNoPort));
+                (0..missing).for_each(|_| self.counts.count(Counter::DroppedNoPort));
                 Ok(outputs.controller().then_some((latency, Reason::Action)))
             }
             Fate::InPort => Ok(None),
@@ -86,9 +83,9 @@ impl Pipeline {
         match self.miss {
             MissPolicy::Drop => return Err(Counter::DroppedNoRule),
             MissPolicy::Controller => return Ok(Reason::Miss),
-            MissPolicy::Report => self.count(Counter::DroppedNoRule),
+            MissPolicy::Report => self.counts.count(Counter::DroppedNoRule),
             // A model has no links, so its loops lead nowhere.
-            MissPolicy::Loop(_) => self.count(Counter::DroppedLoopBroken),
+            MissPolicy::Loop(_) => self.counts.count(Counter::DroppedLoopBroken),
         }
         Ok(Reason::Held)
     }

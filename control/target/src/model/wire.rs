@@ -69,7 +69,7 @@ impl Outlet for Wire {
     fn send(&self, packet: &PacketOut) -> Result<(), Error> {
         let (sent, mut pipeline) = (self.clock.now(), self.pipeline.lock());
         if !pipeline.ports.contains(&packet.out_port) {
-            pipeline.count(Counter::DroppedNoPort);
+            pipeline.counts.count(Counter::DroppedNoPort);
             return Err(Error::NoPort(packet.out_port));
         }
         let Some((latency, packet)) = pipeline.run(packet.out_port, &packet.payload) else {
@@ -87,7 +87,7 @@ impl Outlet for Wire {
             queue.packets.insert((sent + latency, queue.sent), packet);
             self.changed.notify_one();
         } else {
-            pipeline.count(Counter::DroppedNoController);
+            pipeline.counts.count(Counter::DroppedNoController);
         }
         Ok(())
     }

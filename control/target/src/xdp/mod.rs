@@ -7,6 +7,7 @@ mod ports;
 mod program;
 mod reader;
 mod reports;
+mod sender;
 mod shared;
 mod tables;
 

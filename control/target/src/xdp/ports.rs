@@ -1,21 +1,20 @@
-//! The switch's interfaces: their roles, their paced queues, and sending on them.
+//! The switch's interfaces: their roles and their paced queues.
 
 use std::collections::BTreeMap;
 use std::mem::offset_of;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-use ringway_abi::{Egress, Ingress, PortState, tag};
+use ringway_abi::{Egress, Ingress, PortState};
 use ringway_flow::Port;
-use ringway_flow::fabric::{Counter, FabricPort, PacketOut};
-use ringway_netdev::{IfIndex, Interface, Paced, PacedQueue, PacketSender, PortMode, Tap};
+use ringway_flow::fabric::{Counter, FabricPort};
+use ringway_netdev::{Interface, Paced, PacedQueue, PortMode, Tap};
 
 use super::lasting::Lasting;
 use super::program::{MapSize, Program, is_kernel_before};
+use super::sender::Sender;
 use super::shared::Shared;
+use crate::Error;
 use crate::pacing::Pacing;
-use crate::tag::as_if_from;
-use crate::{Error, Outlet};
 
 const _: () = assert!(PacedQueue::PRIORITY == ringway_abi::PACED_PRIORITY);
 
@@ -57,6 +56,17 @@ struct Open {
     is_down: bool,
 }
 
+impl Open {
+    fn new(interface: &Interface, lasting: Option<&Lasting>) -> Result<Self, Error> {
+        let (_mode, refused_before) = match lasting {
+            Some(lasting) => (None, lasting.refused_before(interface)),
+            None => (Some(PortMode::enter(interface)?), refused(interface)?),
+        };
+        let max_length = (interface.mtu()? + Egress::BEYOND_MTU).try_into().unwrap_or(u16::MAX);
+        Ok(Self { interface: interface.clone(), _mode, max_length, refused_before, is_down: false })
+    }
+}
+
 pub(super) struct Ports {
     /// The ports that have a queue are the fabric ports.
     pacing: Pacing,
@@ -75,20 +85,8 @@ impl Ports {
         tap: Option<Arc<Tap>>,
         lasting: Option<&Lasting>,
     ) -> Result<Self, Error> {
-        let sender = Sender {
-            socket: PacketSender::open()?,
-            tap,
-            egress: program.share(interfaces.egress)?,
-            ports: interfaces.egress.1,
-            lowest: interfaces
-                .all
-                .keys()
-                .next()
-                .copied()
-                .or(Port::new(1).ok())
-                .expect("1 is a port"),
-            drops: [const { AtomicU64::new(0) }; 3],
-        };
+        let lowest = interfaces.all.keys().next().copied();
+        let sender = Sender::open(program.share(interfaces.egress)?, lowest, tap)?;
         let mut ports = Self {
             open: BTreeMap::new(),
             ingress: program.share(interfaces.ingress)?,
@@ -99,16 +97,7 @@ impl Ports {
         };
         ports.pacing.is_lasting = lasting.is_some();
         for (&port, interface) in &interfaces.all {
-            let (_mode, refused_before) = match lasting {
-                Some(lasting) => (None, lasting.refused_before(interface)),
-                None => (Some(PortMode::enter(interface)?), refused(interface)?),
-            };
-            let max_length = (interface.mtu()? + Egress::BEYOND_MTU).try_into().unwrap_or(u16::MAX);
-            let interface = interface.clone();
-            ports.open.insert(
-                port,
-                Open { interface, _mode, max_length, refused_before, is_down: false },
-            );
+            ports.open.insert(port, Open::new(interface, lasting)?);
             ports.describe(port);
         }
         if lasting.is_none() {
@@ -173,7 +162,7 @@ impl Ports {
             }
             _ => in_program,
         };
-        in_kernel + self.sender.drops(counter).map_or(0, |drops| drops.load(Ordering::Relaxed))
+        in_kernel + self.sender.drops.get(counter)
     }
 
     fn describe(&self, port: Port) {
@@ -194,72 +183,4 @@ impl Ports {
 /// The frames that an interface would not send, and those that could not be redirected from it.
 pub(super) fn refused(interface: &Interface) -> Result<u64, Error> {
     Ok(interface.tx_dropped()? + interface.redirect_failures()?)
-}
-
-/// Sends packets past the program.
-pub(super) struct Sender {
-    socket: PacketSender,
-    tap: Option<Arc<Tap>>,
-    egress: Shared<Egress>,
-    ports: usize,
-    /// Its lowest port, or 1 if it has none.
-    lowest: Port,
-    drops: [AtomicU64; 3],
-}
-
-impl Sender {
-    fn drops(&self, counter: Counter) -> Option<&AtomicU64> {
-        let own = [Counter::DroppedNoPort, Counter::DroppedTooBig, Counter::DroppedTransmit];
-        own.iter().position(|&kept| kept == counter).map(|index| &self.drops[index])
-    }
-
-    fn egress(&self, port: Port) -> Option<Egress> {
-        let is_known = usize::from(port.get()) < self.ports;
-        is_known.then(|| self.egress.get(port.get().into())).filter(|egress| egress.ifindex != 0)
-    }
-
-    fn count(&self, counter: Counter) {
-        self.drops(counter).map(|drops| drops.fetch_add(1, Ordering::Relaxed));
-    }
-}
-
-impl Outlet for Sender {
-    fn send(&self, PacketOut { out_port, payload }: &PacketOut) -> Result<(), Error> {
-        let Some(egress) = self.egress(*out_port) else {
-            self.count(Counter::DroppedNoPort);
-            return Err(Error::NoPort(*out_port));
-        };
-        let is_mpls = payload.get(12..14) == Some(&tag::MPLS.to_be_bytes());
-        let escaped = (is_mpls && egress.fabric != 0)
-            .then(|| [&payload[..14], &tag::ESCAPE.to_be_bytes(), &payload[14..]].concat());
-        let frame = escaped.as_ref().unwrap_or(payload);
-        self.socket.send(IfIndex(egress.ifindex), frame).map_err(|cause| {
-            match cause.raw_os_error() {
-                Some(libc::EMSGSIZE) => self.count(Counter::DroppedTooBig),
-                // The frame reached the interface, which has counted it.
-                Some(libc::ENOBUFS) => {}
-                _ => self.count(Counter::DroppedTransmit),
-            }
-            Error::failed(format_args!("send a packet on port {out_port}"), &cause)
-        })
-    }
-
-    fn submit(&self, frame: &[u8]) -> Result<(), Error> {
-        let failed = |cause: &str| Error::Failed(format!("cannot look up a frame: {cause}"));
-        let tap = self.tap.as_ref().ok_or_else(|| failed("that needs /dev/net/tun"))?;
-        let tagged = as_if_from(self.lowest, frame).ok_or_else(|| failed("it is too short"))?;
-        tap.send(&tagged).map_err(|cause| failed(&cause.to_string()))
-    }
-
-    fn send_tagged(&self, port: Option<Port>, frame: &[u8]) -> bool {
-        let Some(port) = port else {
-            return self.tap.as_ref().is_some_and(|tap| tap.send(frame).is_ok());
-        };
-        let egress = self.egress(port).filter(|egress| egress.fabric != 0 && egress.down == 0);
-        egress.is_some_and(|egress| {
-            let sent = self.socket.send(IfIndex(egress.ifindex), frame);
-            // What an interface refuses, it counts.
-            sent.map_or_else(|cause| cause.raw_os_error() == Some(libc::ENOBUFS), |()| true)
-        })
-    }
 }

@@ -55,6 +55,10 @@ impl<T: Plain> Shared<T> {
         Self { memory, length, element: PhantomData }
     }
 
+    pub(super) fn length(&self) -> usize {
+        self.length
+    }
+
     fn at(&self, index: u32) -> *mut T {
         assert!((index as usize) < self.length, "index {index} is past a map of {}", self.length);
         self.memory.as_mut_ptr().cast::<T>().wrapping_add(index as usize)
