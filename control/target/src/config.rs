@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use ringway_flow::Port;
 use ringway_flow::fabric::{FabricPort, LoopHop, MissPolicy, PacketIn, Proxy};
@@ -62,4 +63,26 @@ pub struct Fabric {
 impl Fabric {
     /// The most passes of loops through one switch.
     pub const MAX_HOPS: usize = 4096;
+
+    /// How long a packet may wait. Half of it passes between two reports of a flow, so there is
+    /// one even where no packet can wait.
+    pub(crate) fn hold(&self) -> Duration {
+        match (self.miss, self.proxy) {
+            (MissPolicy::Loop(entrance), _) => entrance.hold,
+            (_, Some(proxy)) => proxy.hold,
+            (_, None) => Duration::from_millis(500),
+        }
+    }
+
+    /// Each hop forwards, and then reversed for the packets that have been turned back.
+    pub(crate) fn hops_both_ways(&self) -> impl Iterator<Item = (LoopHop, bool)> {
+        self.hops.iter().flat_map(|&hop| {
+            let back = LoopHop { in_port: hop.out_port, out_port: hop.in_port, ..hop };
+            [(hop, false), (back, true)]
+        })
+    }
+
+    pub(crate) fn has_port(&self, port: Port) -> bool {
+        self.ports.iter().any(|it| it.port == port)
+    }
 }

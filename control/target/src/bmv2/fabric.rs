@@ -3,16 +3,13 @@
 use std::collections::BTreeMap;
 
 use ringway_flow::Port;
-use ringway_flow::fabric::{LoopId, MissPolicy};
+use ringway_flow::fabric::{LoopHop, LoopId, MissPolicy};
 use ringway_p4runtime::raw::v1::TableEntry;
 use ringway_p4runtime::raw::v1::update::Type::{Delete, Insert, Modify};
 
 use super::plan::Plan;
 use super::program::{CPU_PORT, NOWHERE, Program, port_number};
 use crate::Fabric;
-
-/// The hold time with no loop and no proxy. Half of it is the time between two reports of a flow.
-const USUAL_HOLD_MS: u128 = 500;
 
 /// What an entry is about, in the order in which entries are added: ways out before ways in.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -38,7 +35,7 @@ impl Settings {
         let mut entries = BTreeMap::new();
         for (&port, &longest) in links {
             let key = [("port", port.get())];
-            let is_fabric = fabric.ports.iter().any(|fabric| fabric.port == port);
+            let is_fabric = fabric.has_port(port);
             let (table, action) = ("egress.to_link.ports", "egress.to_link.link");
             let link = program.exact(table, &key, action, &[is_fabric.into(), longest.into()]);
             entries.insert(Subject::Link(port), link);
@@ -48,20 +45,14 @@ impl Settings {
             }
         }
         let is_down = |port| links.get(&port) == Some(&0);
-        for hop in &fabric.hops {
-            let ways = [(hop.in_port, hop.out_port, false), (hop.out_port, hop.in_port, true)];
-            for (from, to, turned) in ways {
-                let key = [
-                    ("loop_id", hop.loop_id.0),
-                    ("in_port", from.get()),
-                    ("turned", turned.into()),
-                ];
-                let next = [hop.station.0.into(), port_number(to).into(), is_down(to).into()];
-                let (table, action) =
-                    ("ingress.untag.tags.loop.hops", "ingress.untag.tags.loop.hop");
-                let entry = program.exact(table, &key, action, &next);
-                entries.insert(Subject::Hop(hop.loop_id, from, turned), entry);
-            }
+        for (hop, turned) in fabric.hops_both_ways() {
+            let LoopHop { loop_id, in_port, out_port, station } = hop;
+            let key =
+                [("loop_id", loop_id.0), ("in_port", in_port.get()), ("turned", turned.into())];
+            let next = [station.0.into(), port_number(out_port).into(), is_down(out_port).into()];
+            let (table, action) = ("ingress.untag.tags.loop.hops", "ingress.untag.tags.loop.hop");
+            let entry = program.exact(table, &key, action, &next);
+            entries.insert(Subject::Hop(loop_id, in_port, turned), entry);
         }
         let meter = match fabric.miss {
             MissPolicy::Loop(entrance) => Some((entrance.rate, entrance.burst)),
@@ -100,20 +91,19 @@ impl Settings {
 
 /// The members of `waiting_t`.
 fn policy(program: &Program, fabric: &Fabric, is_down: impl Fn(Port) -> bool) -> TableEntry {
-    let is_usable = |&port: &Port| fabric.ports.iter().any(|it| it.port == port) && !is_down(port);
+    let is_usable = |&port: &Port| fabric.has_port(port) && !is_down(port);
     let proxy = fabric.proxy.map(|it| it.neighbour.filter(is_usable).map_or(CPU_PORT, Port::get));
-    let hold_ms = fabric.proxy.map_or(USUAL_HOLD_MS, |proxy| proxy.hold.as_millis());
-    let without_loop = |policy| (policy, hold_ms, [NOWHERE, 0, 0, 0]);
-    let (policy, hold_ms, entrance) = match fabric.miss {
+    let without_loop = |policy| (policy, [NOWHERE, 0, 0, 0]);
+    let (policy, entrance) = match fabric.miss {
         MissPolicy::Drop => without_loop(0),
         MissPolicy::Report => without_loop(1),
         MissPolicy::Controller => without_loop(2),
         MissPolicy::Loop(it) => {
             let first_link = if is_down(it.out_port) { NOWHERE } else { it.out_port.get() };
-            (3, it.hold.as_millis(), [first_link, it.loop_id.0, it.station.0, it.ttl.into()])
+            (3, [first_link, it.loop_id.0, it.station.0, it.ttl.into()])
         }
     };
-    let mut arguments = vec![policy, hold_ms, proxy.unwrap_or(NOWHERE).into()];
+    let mut arguments = vec![policy, fabric.hold().as_millis(), proxy.unwrap_or(NOWHERE).into()];
     arguments.extend(entrance.map(u128::from));
     program.default_entry("ingress.miss.policy", program.call("ingress.miss.wait", &arguments))
 }

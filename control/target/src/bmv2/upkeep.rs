@@ -57,7 +57,7 @@ impl Bmv2 {
         let since = |port| self.cuts.get(&port).copied().unwrap_or_else(Instant::now);
         let down = longest.iter().filter(|&(_, &bytes)| bytes == 0);
         self.cuts = down.map(|(&port, _)| (port, since(port))).collect();
-        longest.retain(|&port, _| fabric.ports.iter().any(|it| it.port == port));
+        longest.retain(|&port, _| fabric.has_port(port));
         self.sender.set_fabric_ports(longest);
     }
 

@@ -19,7 +19,7 @@ use std::time::Duration;
 use aya::maps::{MapData, PerCpuArray};
 use ringway_abi::State;
 use ringway_flow::Usage;
-use ringway_flow::fabric::{Counter, MissPolicy};
+use ringway_flow::fabric::Counter;
 use ringway_netdev::{Capability, require_privileges};
 use ringway_table::{RuleId, Write};
 
@@ -92,7 +92,7 @@ fn open_with(config: Config, directory: Option<&Path>) -> Result<Box<dyn Target>
         traffic: program.share(traffic)?,
     });
     arrays.state.publish(0, offset_of!(State, first_ifindex), interfaces.first_index);
-    set_miss_policy(&arrays.state, MissPolicy::Drop, None);
+    set_miss_policy(&arrays.state, &Fabric::default());
     // A switch that has no proxy can do without.
     let agent_port = AgentPort::open(&mut program, config.tagged_sink.clone());
     let tap = agent_port.as_ref().ok().map(|port| port.tap.clone());
@@ -182,9 +182,9 @@ impl Target for Xdp {
         self.ports.set_down(&fabric.down);
         // What a new entrance needs is there before it, and what the old one needed goes after.
         self.ports.add_fabric(&fabric.ports)?;
-        self.hops.add(&fabric.hops)?;
-        set_miss_policy(&self.arrays.state, fabric.miss, fabric.proxy);
-        self.hops.keep(&fabric.hops)?;
+        self.hops.add(fabric)?;
+        set_miss_policy(&self.arrays.state, fabric);
+        self.hops.keep(fabric)?;
         self.ports.keep_fabric(&fabric.ports);
         Ok(())
     }
