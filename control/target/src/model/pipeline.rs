@@ -64,7 +64,12 @@ impl Pipeline {
             let next = self.tcam.hit(table, &header, frame.len()).ok_or(Counter::DroppedNoRule)?;
             (actions, latency) = (next.0, latency.max(next.1));
         }
-        match actions.fate {
+        Ok(self.forward(in_port, actions.fate)?.then_some((latency, Reason::Action)))
+    }
+
+    /// Says whether the controller gets a copy. The others go nowhere, since a model has no links.
+    fn forward(&self, in_port: Port, fate: Fate) -> Result<bool, Counter> {
+        match fate {
             Fate::Output(outputs) => {
                 let ports: Vec<_> = outputs.ports().filter(|&port| port != in_port).collect();
                 if ports.is_empty() && !outputs.controller() {
@@ -72,14 +77,14 @@ impl Pipeline {
                 }
                 let missing = ports.iter().filter(|port| !self.ports.contains(port)).count();
                 (0..missing).for_each(|_| self.counts.count(Counter::DroppedNoPort));
-                Ok(outputs.controller().then_some((latency, Reason::Action)))
+                Ok(outputs.controller())
             }
-            Fate::InPort => Ok(None),
+            Fate::InPort => Ok(false),
             Fate::Drop | Fate::Goto(_) => Err(Counter::DroppedByRule),
         }
     }
 
-    fn miss(&mut self) -> Result<Reason, Counter> {
+    fn miss(&self) -> Result<Reason, Counter> {
         match self.miss {
             MissPolicy::Drop => return Err(Counter::DroppedNoRule),
             MissPolicy::Controller => return Ok(Reason::Miss),

@@ -29,7 +29,7 @@ use lasting::Lasting;
 pub use lasting::{detach, lasts_in};
 use loops::{Hops, set_miss_policy};
 use ports::{Interfaces, Ports};
-use program::Program;
+use program::{MapSize, Program};
 use reader::Reader;
 use tables::{Arrays, Sizes, Tables};
 
@@ -37,6 +37,9 @@ const _: () = assert!(Counter::ALL.len() == ringway_abi::Counter::COUNT as usize
 
 /// The largest capacity. A cell's index has 24 bits.
 const MAX_CAPACITY: usize = 1 << 22;
+
+const NEEDED: &[Capability] =
+    &[Capability::NetAdmin, Capability::NetRaw, Capability::Bpf, Capability::Perfmon];
 
 /// Attaches a switch to the interfaces of `config`, in the calling thread's namespace. It forwards
 /// from then until it is dropped. On an error, every interface is left as it was.
@@ -53,7 +56,8 @@ pub fn open_lasting(config: Config, directory: &Path) -> Result<Box<dyn Target>,
 
 fn open_with(config: Config, directory: Option<&Path>) -> Result<Box<dyn Target>, Error> {
     if config.capacity > MAX_CAPACITY {
-        return Err(Error::Failed(format!("an XDP switch holds at most {MAX_CAPACITY} rules")));
+        let cause = format!("an XDP switch holds at most {MAX_CAPACITY} rules; lower --capacity");
+        return Err(Error::Failed(cause));
     }
     let interfaces = Interfaces::find(&config.ports)?;
     require_privileges("an XDP switch", NEEDED)?;
@@ -61,36 +65,10 @@ fn open_with(config: Config, directory: Option<&Path>) -> Result<Box<dyn Target>
     let mut lasting = directory.map(open).transpose()?;
 
     let sizes = Sizes::new(config.capacity);
-    let cells = ("CELLS", sizes.cells());
-    let buckets = ("BUCKETS", sizes.buckets());
-    let [wide, recipes, traffic] = ["WIDE", "RECIPES", "TRAFFIC"].map(|name| (name, sizes.slots()));
-    let mut program = Program::load(
-        &[
-            cells,
-            // An element of this map is two buckets.
-            (buckets.0, buckets.1.div_ceil(2)),
-            wide,
-            recipes,
-            traffic,
-            interfaces.ingress,
-            interfaces.egress,
-            ("PORTS", interfaces.egress.1),
-            // Each hop is there both ways, and old and new ones are there together for a moment.
-            ("HOPS", 4 * Fabric::MAX_HOPS),
-            ("LINES", config.capacity.clamp(4096, 16_384)),
-            ("REPORTS", (config.capacity * 64).next_power_of_two().clamp(1 << 19, 1 << 21)),
-        ],
-        lasting.as_ref().and_then(|it| it.pins.as_ref()),
-    )?;
+    let pins = lasting.as_ref().and_then(|it| it.pins.as_ref());
+    let mut program = Program::load(&map_sizes(config.capacity, sizes, &interfaces), pins)?;
     lasting.iter_mut().try_for_each(|it| it.claim(&mut program))?;
-    let arrays = Arc::new(Arrays {
-        state: program.share(("STATE", 1))?,
-        cells: program.share(cells)?,
-        buckets: program.share(buckets)?,
-        wide: program.share(wide)?,
-        recipes: program.share(recipes)?,
-        traffic: program.share(traffic)?,
-    });
+    let arrays = Arc::new(share_arrays(&program, sizes)?);
     arrays.state.publish(0, offset_of!(State, first_ifindex), interfaces.first_index);
     set_miss_policy(&arrays.state, &Fabric::default());
     // A switch that has no proxy can do without.
@@ -112,8 +90,34 @@ fn open_with(config: Config, directory: Option<&Path>) -> Result<Box<dyn Target>
     }))
 }
 
-const NEEDED: &[Capability] =
-    &[Capability::NetAdmin, Capability::NetRaw, Capability::Bpf, Capability::Perfmon];
+fn map_sizes(capacity: usize, sizes: Sizes, interfaces: &Interfaces) -> Vec<MapSize> {
+    vec![
+        ("CELLS", sizes.cells()),
+        // An element of this map is two buckets.
+        ("BUCKETS", sizes.buckets().div_ceil(2)),
+        ("WIDE", sizes.slots()),
+        ("RECIPES", sizes.slots()),
+        ("TRAFFIC", sizes.slots()),
+        interfaces.ingress,
+        interfaces.egress,
+        ("PORTS", interfaces.egress.1),
+        // Each hop is there both ways, and old and new ones are there together for a moment.
+        ("HOPS", 4 * Fabric::MAX_HOPS),
+        ("LINES", capacity.clamp(4096, 16_384)),
+        ("REPORTS", (capacity * 64).next_power_of_two().clamp(1 << 19, 1 << 21)),
+    ]
+}
+
+fn share_arrays(program: &Program, sizes: Sizes) -> Result<Arrays, Error> {
+    Ok(Arrays {
+        state: program.share(("STATE", 1))?,
+        cells: program.share(("CELLS", sizes.cells()))?,
+        buckets: program.share(("BUCKETS", sizes.buckets()))?,
+        wide: program.share(("WIDE", sizes.slots()))?,
+        recipes: program.share(("RECIPES", sizes.slots()))?,
+        traffic: program.share(("TRAFFIC", sizes.slots()))?,
+    })
+}
 
 /// Fields are dropped in order: the program is detached before its ports are put back.
 struct Xdp {

@@ -37,7 +37,8 @@ impl Interfaces {
         let (first_index, last) = (indexes().min().unwrap_or(0), indexes().max().unwrap_or(0));
         if last - first_index >= MAX_INDEX_SPAN {
             return Err(Error::Failed(format!(
-                "interface indexes {first_index} and {last} are more than {MAX_INDEX_SPAN} apart"
+                "interface indexes {first_index} and {last} are more than {MAX_INDEX_SPAN} apart; \
+                 make the ports again with closer ones (`ip link add ... index N`)"
             )));
         }
         let ingress = ("INGRESS", (last - first_index) as usize + 1);
