@@ -31,8 +31,7 @@ pub use port_mode::{PortMode, PortSettings};
 pub use privileges::{Capability, require_privileges};
 #[doc(hidden)]
 pub use raw_socket::RawSocket;
-pub use rig::Rig;
 #[doc(hidden)]
-pub use rig::skip;
+pub use rig::{Rig, skip};
 pub use tap::Tap;
 pub use watch::LinkWatch;

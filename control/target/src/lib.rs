@@ -4,6 +4,9 @@
 //! logical rules, timeouts or P4Runtime clients. Every target runs the pipeline of
 //! `docs/data-plane.md`, and leaves nothing behind when it is dropped, unless it was
 //! opened to last.
+//!
+//! [`xdp`] and [`bmv2`] move real packets, with Hermes's shadow and main tables, SoftRing's waiting
+//! loops and the way to Mazu's proxy. [`model`] has the timing of the papers' hardware switches.
 
 pub mod bmv2;
 mod config;

@@ -37,8 +37,8 @@ impl Connection {
         Self::open_with(address, device_id, endpoint).await
     }
 
-    /// Connects with the process's credentials, and keeps checking that the peer is there. Servers built on gRPC's C++ library
-    /// hang up on a client that does this.
+    /// Connects with the process's credentials, and keeps checking that the peer is there. Servers
+    /// built on gRPC's C++ library hang up on a client that does this.
     pub(crate) async fn open_with_pings(address: &str, device_id: u64) -> Result<Self, Error> {
         let pings =
             |to: Endpoint| to.http2_keep_alive_interval(KEEPALIVE).keep_alive_timeout(KEEPALIVE);
