@@ -2,9 +2,11 @@
 
 use std::io;
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::os::fd::AsRawFd;
 use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 
+use nix::sys::socket;
 use ringway_netdev::Netns;
 
 /// It passes TCP connections on, for as long as it lives.
@@ -50,12 +52,8 @@ impl Relay {
 
 impl Drop for Relay {
     fn drop(&mut self) {
-        use nix::sys::socket;
         // That ends the thread's wait for callers.
-        let _ = socket::shutdown(
-            std::os::fd::AsRawFd::as_raw_fd(&self.listener),
-            socket::Shutdown::Both,
-        );
+        let _ = socket::shutdown(self.listener.as_raw_fd(), socket::Shutdown::Both);
     }
 }
 

@@ -72,35 +72,14 @@ impl Workload {
     pub fn nested_prefixes(spec: &str, count: usize, acl: &str, seed: u64) -> Self {
         let (topology, mut random) = (Topology::load(spec).unwrap(), Random::new(seed));
         let filters = crate::rules(acl);
-        let mut policies = [(); 2].map(|()| vec![Vec::new(); topology.switches().len()]);
-        let edge: BTreeSet<_> = topology.hosts().iter().map(|host| host.at.switch).collect();
-        let pass = Fate::Goto(TableId::policy(1).unwrap());
-        for filter in &filters {
-            let (denied, changes) = (random.one_in(4), random.one_in(100));
-            for (policy, denied) in policies.iter_mut().zip([denied, denied != changes]) {
-                let rule = Rule::new(filter.key, if denied { Fate::Drop } else { pass });
-                edge.iter().for_each(|switch| policy[switch.index()].push(rule));
-            }
-        }
-        let rest: Rule = "priority=0,actions=goto_table:1".parse().unwrap();
-        policies.iter_mut().flatten().for_each(|rules| rules.push(rest));
+        let mut policies = filtering(&topology, &filters, &mut random);
         let mut volumes = String::from("nw_dst,volume\n");
         for (address, length) in prefixes(&filters, count, &mut random) {
             let prefix = format!("{}/{length}", Ipv4Addr::from(address));
             writeln!(volumes, "{prefix},{}", 1 + random.below(1000)).unwrap();
-            let route = |random: &mut Random| {
-                let host = &topology.hosts()[random.below(topology.hosts().len())];
-                let routes = Routes::to(&topology, host.at);
-                let rule = |switch| {
-                    let out = routes.step(switch, random).0;
-                    format!("table=1,priority={length},ip,nw_dst={prefix},actions={out}")
-                        .parse()
-                        .unwrap()
-                };
-                topology.switch_ids().map(rule).collect::<Vec<Rule>>()
-            };
-            let before = route(&mut random);
-            let after = if random.one_in(4) { route(&mut random) } else { before.clone() };
+            let before = route(&topology, &prefix, length, &mut random);
+            let moved = random.one_in(4).then(|| route(&topology, &prefix, length, &mut random));
+            let after = moved.unwrap_or_else(|| before.clone());
             for (policy, rules) in policies.iter_mut().zip([before, after]) {
                 policy.iter_mut().zip(rules).for_each(|(table, rule)| table.push(rule));
             }
@@ -129,6 +108,34 @@ impl Workload {
         fs::write(folder.join("topology.json"), self.topology.to_json()).unwrap();
         fs::write(folder.join("volumes.csv"), &self.volumes).unwrap();
     }
+}
+
+/// Table 0 of the old policy and of the new.
+fn filtering(topology: &Topology, filters: &[Rule], random: &mut Random) -> [Vec<Vec<Rule>>; 2] {
+    let mut policies = [(); 2].map(|()| vec![Vec::new(); topology.switches().len()]);
+    let edge: BTreeSet<_> = topology.hosts().iter().map(|host| host.at.switch).collect();
+    let pass = Fate::Goto(TableId::policy(1).unwrap());
+    for filter in filters {
+        let (denied, changes) = (random.one_in(4), random.one_in(100));
+        for (policy, denied) in policies.iter_mut().zip([denied, denied != changes]) {
+            let rule = Rule::new(filter.key, if denied { Fate::Drop } else { pass });
+            edge.iter().for_each(|switch| policy[switch.index()].push(rule));
+        }
+    }
+    let rest: Rule = "priority=0,actions=goto_table:1".parse().unwrap();
+    policies.iter_mut().flatten().for_each(|rules| rules.push(rest));
+    policies
+}
+
+/// Each switch's rule that leads a prefix to one random host.
+fn route(topology: &Topology, prefix: &str, priority: u32, random: &mut Random) -> Vec<Rule> {
+    let host = &topology.hosts()[random.below(topology.hosts().len())];
+    let routes = Routes::to(topology, host.at);
+    let rule = |switch| {
+        let out = routes.step(switch, random).0;
+        format!("table=1,priority={priority},ip,nw_dst={prefix},actions={out}").parse().unwrap()
+    };
+    topology.switch_ids().map(rule).collect()
 }
 
 /// Addresses and lengths around the filters' destinations, so that the two tables cut each other.

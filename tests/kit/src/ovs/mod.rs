@@ -10,12 +10,13 @@ use std::io::Read;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use ringway_flow::Port;
 use tempfile::TempDir;
 
 use crate::gates::{find_program, is_root, require_programs};
+use crate::wait::{wait_for, wait_for_some};
 use control::Control;
 
 /// The bridge's name.
@@ -137,7 +138,7 @@ impl Ovs {
         let before = received();
         self.appctl("netdev-dummy/receive", &[&format!("p{in_port}"), &hex(frame)]);
         // One thread counts the frame, forwards it and answers us, so by now it has left.
-        wait_for("the frame to be received", || (received() != before).then_some(()));
+        wait_for(PATIENCE, "the frame to be received", || received() != before);
         let sent = |(number, capture)| {
             new_frames(capture).into_iter().map(move |frame| (crate::port(number), frame))
         };
@@ -162,17 +163,6 @@ fn hex(bytes: &[u8]) -> String {
 
 fn program(name: &str) -> PathBuf {
     find_program(name).unwrap_or_else(|| panic!("{name} is not installed"))
-}
-
-fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
-    let start = Instant::now();
-    loop {
-        if let Some(value) = attempt() {
-            return value;
-        }
-        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
-        std::thread::sleep(Duration::from_millis(1));
-    }
 }
 
 /// Where the programs keep their sockets and database, instead of the system's folders.
@@ -201,7 +191,7 @@ impl Folder {
         self.confine(command).arg(format!("--unixctl={socket}")).arg("-vsyslog:off");
         command.stdout(Stdio::null()).stderr(File::create(&log).unwrap());
         let mut daemon = Daemon(command.spawn().unwrap());
-        let stream = wait_for("a daemon to listen", || {
+        let stream = wait_for_some(PATIENCE, "a daemon to listen", || {
             let running = daemon.0.try_wait().unwrap().is_none();
             assert!(running, "the {name} ended: {}", fs::read_to_string(&log).unwrap());
             UnixStream::connect(self.path(&socket)).ok()
