@@ -7,6 +7,8 @@
 mod checksum;
 pub mod frames;
 mod gates;
+#[cfg(test)]
+mod layers;
 pub mod marked;
 pub mod metrics;
 pub mod oracle;
