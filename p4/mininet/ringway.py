@@ -1,6 +1,7 @@
 """Ringway's switches and controller for Mininet.
 
-    sudo mn --custom p4/mininet/ringway.py --switch ringway-xdp --controller ringway --topo ring,5
+    ringway generate mininet > ringway.py
+    sudo mn --custom ringway.py --switch ringway-xdp --controller ringway --topo ring,5
 
 Each switch is a `ringway agent`. The controller needs the whole topology, so it starts once the
 last switch has. All of them end when Mininet does, however that happens.
@@ -50,7 +51,7 @@ def find_ringway() -> str:
         if found := shutil.which(candidate):
             return os.path.abspath(found)
     raise RingwayError(
-        f"cannot find {candidates[0]}; build it with `cargo build --release`, "
+        f"cannot find {candidates[0]}; install it, or build it with `cargo build --release`, "
         "or give its path as in `sudo RINGWAY=PATH mn ...`"
     )
 

@@ -8,6 +8,7 @@ mod fuzz;
 mod install;
 mod lab;
 mod p4;
+mod package;
 mod reproduce;
 mod shell;
 mod soak;
@@ -35,6 +36,8 @@ enum Task {
         /// Only this part
         part: Option<Part>,
     },
+    /// Make a Debian package
+    Package(package::Args),
     /// Measure, each figure beside a baseline from the same run
     Bench(bench::Args),
     /// Kill, pause and cut off agents and controllers under traffic and updates, for 30 minutes
@@ -58,6 +61,7 @@ fn main() -> Result<()> {
         Task::Test(args) => test::run(&args),
         Task::Fuzz(args) => fuzz::run(&args),
         Task::Build { part } => build(part),
+        Task::Package(args) => package::run(&args),
         Task::Bench(args) => bench::run(&args),
         Task::Soak(args) => soak::run(&args),
         Task::Reproduce(args) => reproduce::run(&args),

@@ -17,6 +17,7 @@ pub(crate) struct Args {
 }
 
 const PACKAGES: &[&str] = &[
+    "dpkg-dev",
     "etcd-server",
     "ethtool",
     "iproute2",

@@ -77,7 +77,7 @@ pub(crate) struct Args {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Kind {
+pub(crate) enum Kind {
     /// A program in the kernel, on real interfaces
     Xdp,
     /// A P4 program in simple_switch_grpc, which the agent starts

@@ -10,10 +10,10 @@ use ringway_input::Source;
 use ringway_p4runtime::{Client, RuleFilter, RuleState};
 use serde::Serialize;
 
-use crate::output::Format;
-use crate::process;
+use crate::output::{Format, count};
 use crate::rule_file::RuleFile;
 use crate::switch::WhichSwitch;
+use crate::{process, progress};
 
 /// Change or list a switch's rules, in the flow syntax of ovs-ofctl
 ///
@@ -87,6 +87,7 @@ impl Load {
     ) -> Result<()> {
         let source = Source::read(&self.file)?;
         let file = RuleFile { name: source.name().into(), lines: read(&source, self.action)? };
+        progress::show(format!("writing {}", count(file.lines.len(), "rule", "rules")));
         process::block_on(async { write(&file, &self.switch.connect().await?).await })?;
         self.format.print(&Written { rules: file.lines.len() })
     }
@@ -106,6 +107,7 @@ impl fmt::Display for Written {
 
 impl Dump {
     async fn read(&self) -> Result<Listing> {
+        progress::show("reading the rules");
         let client = self.switch.connect().await?;
         let wanted = |&table: &TableId| (table == TableId::REACTIVE) == self.reactive;
         let mut flows = Vec::new();

@@ -4,17 +4,18 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use ringway_flow::{Rule, text};
 use ringway_lab::{Lab, Options, Switch};
 use ringway_p4runtime::Client;
+use ringway_target::model::Profile;
 use ringway_topology::Topology;
 
 use crate::output::{self, Format, count};
 use crate::rule_file::RuleFile;
 use crate::status::Status;
 use crate::switch::WhichLab;
-use crate::{controller, process};
+use crate::{controller, process, progress};
 
 /// Run a whole fabric on this machine, in network namespaces
 #[derive(clap::Args)]
@@ -31,7 +32,10 @@ pub(crate) struct Args {
 #[derive(clap::Subcommand)]
 enum Command {
     /// Start hosts, switches and a controller, and return once the fabric forwards
-    #[command(after_help = "Example:\n  sudo ringway lab up Geant2012.graphml --policy rules/")]
+    #[command(after_help = "\
+Examples:
+  sudo ringway lab up Geant2012.graphml --policy rules/
+  ringway lab up fattree:4 --target model --profile pica8-p3290")]
     Up(Up),
     /// Run a command in a host, with the command's own output and exit status
     #[command(after_help = "Example:\n  sudo ringway lab exec h1 -- ping -c1 h2")]
@@ -56,9 +60,12 @@ enum Command {
 struct Up {
     /// A topology file, or a generator such as fattree:4
     topology: PathBuf,
-    /// The data plane of each switch that does not name its own
-    #[arg(long, default_value = "xdp", value_parser = ["xdp", "bmv2"])]
+    /// The data plane of each switch that does not name its own. Models need no root
+    #[arg(long, default_value = "xdp", value_parser = ["xdp", "bmv2", "model"])]
     target: String,
+    /// What each model switch without its own is: a TOML file, or the name of a shipped profile
+    #[arg(long, value_name = "FILE|NAME")]
+    profile: Option<PathBuf>,
     /// A folder of SWITCH.flows files, loaded before the first packet
     #[arg(long, value_name = "DIR")]
     policy: Option<PathBuf>,
@@ -85,6 +92,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
                 .into());
         }
         Command::Down(WhichLab { name }) => {
+            progress::show("stopping the lab");
             if !ringway_lab::down(&name)? {
                 output::note(format_args!("the lab \"{name}\" was not up"));
             }
@@ -96,19 +104,38 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
 
 impl Up {
     fn run(self) -> Result<()> {
-        let topology = Topology::load(&self.topology)?;
+        let mut topology = Topology::load(&self.topology)?;
+        self.profile.iter().try_for_each(|profile| self.give_profile(profile, &mut topology))?;
         let policy =
             self.policy.as_ref().map(|folder| read_policy(folder, &topology)).transpose()?;
-        let starting = ringway_lab::start(&topology, &self.options()?)?;
+        progress::show("making the network");
+        let started = |count| progress::measure("switches", count, topology.switches().len());
+        let starting = ringway_lab::start_watched(&topology, &self.options()?, started)?;
         if let Some(policy) = policy {
+            progress::show("loading the policy");
             process::block_on(load_policy(starting.switches(), policy))?;
         }
+        progress::show("starting the controller");
         let lab = starting.finish()?.keep()?;
+        if !self.format.is_json() && lab.switches().iter().all(|it| it.target == "model") {
+            output::note("model switches take rules, but carry no host's packets");
+        }
         if self.format.is_json() {
             self.format.print(&Status::read(&lab)?)
         } else {
             output::print(summary(&lab))
         }
+    }
+
+    fn give_profile(&self, profile: &Path, topology: &mut Topology) -> Result<()> {
+        let is_model = |target: &Option<String>| target.as_ref().unwrap_or(&self.target) == "model";
+        let has_model = topology.switches().iter().any(|switch| is_model(&switch.target));
+        ensure!(has_model, "--profile describes a model; add --target model");
+        Profile::load(profile)?;
+        for model in topology.switches_mut().iter_mut().filter(|it| is_model(&it.target)) {
+            model.profile.get_or_insert_with(|| profile.into());
+        }
+        Ok(())
     }
 
     fn options(&self) -> Result<Options> {

@@ -3,12 +3,13 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use ringway_loops::{Loop, Options, Plan};
 use ringway_topology::Topology;
 use serde::Serialize;
 
-use crate::output::{Format, count};
+use crate::output::{self, Format, count};
+use crate::progress;
 
 /// Plan the waiting loops of a topology, and print them
 #[derive(clap::Args)]
@@ -38,10 +39,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
     options.min_len = args.min_len.unwrap_or(options.min_len.min(options.max_len));
     options.check()?;
     let topology = Topology::load(&args.topology)?;
+    progress::show("planning loops");
     let plan = ringway_loops::plan(&topology, &options);
     if let Some(file) = &args.svg {
-        let written = std::fs::write(file, ringway_loops::svg(&topology, &plan));
-        written.with_context(|| format!("cannot write {}", file.display()))?;
+        progress::show("drawing");
+        output::write_file(file, &ringway_loops::svg(&topology, &plan))?;
     }
     args.format.print(&Report::new(&topology, &plan))
 }

@@ -4,7 +4,9 @@ mod agent;
 mod apply;
 mod certs;
 mod controller;
+mod doctor;
 mod flows;
+mod generate;
 mod lab;
 mod link;
 mod loops;
@@ -14,6 +16,7 @@ mod plan;
 mod policy_folder;
 mod probe;
 mod process;
+mod progress;
 mod qos;
 mod route;
 mod rule_file;
@@ -63,6 +66,8 @@ enum Command {
     Agent(agent::Args),
     Controller(controller::Args),
     Certs(certs::Args),
+    Doctor(doctor::Args),
+    Generate(generate::Args),
 }
 
 fn run(Cli { command, tls }: Cli) -> anyhow::Result<ExitCode> {
@@ -83,13 +88,17 @@ fn run(Cli { command, tls }: Cli) -> anyhow::Result<ExitCode> {
         Command::Agent(args) => agent::run(args)?,
         Command::Controller(args) => controller::run(args)?,
         Command::Certs(args) => certs::run(args)?,
+        Command::Doctor(args) => doctor::run(args)?,
+        Command::Generate(args) => generate::run(args)?,
     }
     Ok(ExitCode::SUCCESS)
 }
 
 fn main() -> ExitCode {
     process::log_to_stderr();
-    match run(Cli::parse()) {
+    let outcome = run(Cli::parse());
+    progress::clear();
+    match outcome {
         Ok(code) => code,
         Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,
         Err(error) => {

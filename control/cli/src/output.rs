@@ -9,6 +9,8 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use serde::Serialize;
 
+use crate::progress;
+
 /// The choice of output that every reporting command has.
 #[derive(clap::Args, Clone, Copy)]
 pub(crate) struct Format {
@@ -40,6 +42,7 @@ impl Display for Closed {
 
 /// Prints `text` as it is, and flushes it.
 pub(crate) fn print(text: impl Display) -> Result<()> {
+    progress::clear();
     let mut out = BufWriter::new(io::stdout().lock());
     write!(out, "{text}").and_then(|()| out.flush()).map_err(|error| match error.kind() {
         io::ErrorKind::BrokenPipe => anyhow::Error::msg(Closed),
@@ -49,7 +52,7 @@ pub(crate) fn print(text: impl Display) -> Result<()> {
 
 /// Prints an error or a warning on standard error, if that is open.
 pub(crate) fn note(text: impl Display) {
-    let _ = writeln!(io::stderr(), "ringway: {text}");
+    progress::suspend(|| drop(writeln!(io::stderr(), "ringway: {text}")));
 }
 
 /// Writes a file whole or not at all. A link, a pipe or a device is written through instead.

@@ -1,7 +1,6 @@
 //! What the commands need from their process: a log, a runtime, and word of when to end.
 
 use anyhow::{Context, Result};
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::fmt::format::debug_fn;
@@ -25,15 +24,6 @@ pub(crate) fn log_to_stderr() {
     log.with_target(false).fmt_fields(message).init();
 }
 
-/// Takes all the descriptors that the process may have. A controller needs two for each switch, and
-/// the usual soft limit is 1,024.
-fn allow_descriptors() {
-    if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE) {
-        // Without it, the switches beyond the limit are logged as unreachable.
-        let _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
-    }
-}
-
 /// Runs `work` to its end on the calling thread.
 pub(crate) fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     runtime()?.block_on(work)
@@ -41,7 +31,8 @@ pub(crate) fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
 
 /// A runtime that works only on the thread that blocks on it.
 pub(crate) fn runtime() -> Result<tokio::runtime::Runtime> {
-    allow_descriptors();
+    // A controller needs two descriptors for each switch, and the usual soft limit is 1,024.
+    let _ = rlimit::increase_nofile_limit(u64::MAX);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.context("cannot start the runtime")
 }

@@ -10,6 +10,7 @@ use ringway_sim::{Experiment, Options, Report, Timing};
 use serde::Serialize;
 
 use crate::output::{Format, Table};
+use crate::progress;
 
 /// Where a checkout's test data has real BGP updates.
 const SHARED_BGP: &str = "../shared/data/bgp";
@@ -70,6 +71,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if options.mrt.is_empty() && Path::new(SHARED_BGP).is_dir() {
         options.mrt.push(SHARED_BGP.into());
     }
+    progress::show(format!("simulating {}", experiment.name));
     args.format.print(&Results(experiment.run(&options)?))
 }
 

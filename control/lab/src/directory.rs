@@ -3,24 +3,47 @@
 //! A supervisor holds a record lock on a file there. The kernel releases it however the supervisor
 //! ends, and tells anyone who asks which process has it, so no stored process id is ever trusted.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, DirBuilder, File, Metadata};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use nix::fcntl::{FcntlArg, Flock, FlockArg, fcntl};
-use nix::unistd::Pid;
+use nix::unistd::{AccessFlags, Pid, access, geteuid};
 
 use crate::Name;
 use crate::error::{Error, Result, cannot};
 use crate::state::State;
 
+const MACHINES: &str = "/run/ringway";
 const LOCK: &str = "supervisor.lock";
 
-/// The directory that holds one for each lab: `RINGWAY_RUN_DIR`, or else `/run/ringway`.
+/// The directory that holds one for each lab: `RINGWAY_RUN_DIR`, or else the machine's for whoever
+/// may write there, or else the user's own.
 pub(crate) fn root() -> PathBuf {
     let chosen = std::env::var_os("RINGWAY_RUN_DIR").and_then(|dir| std::path::absolute(dir).ok());
-    chosen.unwrap_or_else(|| "/run/ringway".into())
+    let may_write = || geteuid().is_root() || access(MACHINES, AccessFlags::W_OK).is_ok();
+    chosen.unwrap_or_else(|| if may_write() { MACHINES.into() } else { users() })
+}
+
+/// Unlike `XDG_RUNTIME_DIR`, this is the same in each of a user's shells, and outlasts a logout.
+fn users() -> PathBuf {
+    format!("/tmp/ringway-{}", geteuid()).into()
+}
+
+/// Whether root may have labs that this user does not see.
+pub(crate) fn is_hidden() -> bool {
+    root() == users() && Path::new(MACHINES).exists()
+}
+
+/// Anybody can take a name in `/tmp` first.
+fn check_owner(root: &Path) -> Result<()> {
+    let is_private =
+        |it: Metadata| it.is_dir() && it.uid() == geteuid().as_raw() && it.mode() & 0o022 == 0;
+    match root != users() || root.symlink_metadata().map_or(true, is_private) {
+        true => Ok(()),
+        false => Err(Error::NotPrivate(root.into())),
+    }
 }
 
 /// Where the lab of this name keeps its state and logs. It is private to its owner, exists before
@@ -35,6 +58,7 @@ pub(crate) struct Lock(File);
 impl Lock {
     /// The lock in `directory`, if that is a lab's.
     pub(crate) fn find(directory: &Path) -> Result<Option<Self>> {
+        check_owner(parent(directory))?;
         match File::open(directory.join(LOCK)) {
             Err(error)
                 if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>

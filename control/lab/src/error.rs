@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::{fmt, io};
 
 use crate::Name;
+use crate::directory::is_hidden;
 
 /// Why a lab could not be started, found, entered or stopped.
 #[derive(Debug, thiserror::Error)]
@@ -40,6 +41,18 @@ pub enum Error {
         option = .0.as_option()
     )]
     Stale(Name),
+    /// The lab was started without privileges, so its hosts are only names.
+    #[error(
+        "the lab \"{0}\" has only model switches, and no hosts to enter; to send packets, \
+         start one with `sudo ringway lab up TOPOLOGY`"
+    )]
+    NoNetwork(Name),
+    /// The usual directory of this user's labs is not safe to use.
+    #[error(
+        "{}: it is not a directory that only you can write to; remove it, \
+         or name another in RINGWAY_RUN_DIR", .0.display()
+    )]
+    NotPrivate(PathBuf),
     /// The lab has no node of this name.
     #[error("the lab has no {kind} named {name:?}{suggestion}")]
     NoSuchNode {
@@ -113,7 +126,8 @@ impl Error {
 
 fn way_up(name: &Name, others: &[Name]) -> String {
     if others.is_empty() {
-        return format!("start it with `ringway lab up TOPOLOGY{}`", name.as_option());
+        let roots = if is_hidden() { ", or use sudo for one that root started" } else { "" };
+        return format!("start it with `ringway lab up TOPOLOGY{}`{roots}", name.as_option());
     }
     let others: Vec<_> = others.iter().map(Name::to_string).collect();
     format!("give --name with one that is: {}", others.join(", "))

@@ -59,6 +59,7 @@ impl Fabric {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         for id in self.topology.switch_ids() {
             self.settle(starter, STARTING_PER_CORE * cores - 1)?;
+            starter.report(id.index() - self.children.pending()?);
             self.start_agent(id)?;
         }
         self.settle(starter, 0)?;
@@ -76,7 +77,7 @@ impl Fabric {
         let target = switch.target.get_or_insert_with(|| self.options.target.clone()).clone();
         let capacity = switch.capacity.get_or_insert(capacity);
 
-        let mut command = self.network.switch(id).command(&self.options.program);
+        let mut command = self.network.command(id, &self.options.program);
         command.arg("agent");
         for at in ports {
             command.args(["--port", &format!("{}={}", at.port, port_name(at))]);

@@ -65,7 +65,9 @@ pub fn list() -> Result<Vec<Name>> {
 pub fn down(name: &Name) -> Result<bool> {
     let directory = directory(name);
     let Some(lock) = Lock::find(&directory)? else { return Ok(false) };
-    require_privileges("stopping a lab", Capability::NAMESPACES)?;
+    if matches!(State::load(&directory), Ok(Some(state)) if !state.namespaces.is_empty()) {
+        require_privileges("stopping a lab", Capability::NAMESPACES)?;
+    }
     let action = format!("stop the supervisor of the lab \"{name}\"");
     for signal in [Signal::SIGTERM, Signal::SIGKILL] {
         let Some(supervisor) = lock.holder() else { break };
@@ -134,6 +136,9 @@ impl Lab {
     /// The namespace of a host or a switch, in which to open sockets. A switch's port N is `pN`.
     pub fn netns(&self, node: &str) -> Result<Netns> {
         let namespaces = &self.state.namespaces;
+        if namespaces.is_empty() {
+            return Err(Error::NoNetwork(self.name.clone()));
+        }
         if !namespaces.names().any(|name| name == node) {
             return Err(no_such("host or switch", node, namespaces.names()));
         }

@@ -6,6 +6,9 @@
 //!
 //! The namespaces have no names: they live only as long as the supervisor and the processes in
 //! them. No interface is ever made in the machine's own namespace, and none of its settings change.
+//!
+//! Model switches have no interfaces, so a lab of those alone also starts without privileges. It
+//! then has no namespaces to enter.
 
 mod children;
 mod directory;
@@ -28,6 +31,6 @@ pub use error::Error;
 pub use lab::{Lab, down, list, open};
 pub use name::Name;
 pub use options::Options;
-pub use start::{Running, Starting, start, up};
+pub use start::{Running, Starting, start, start_watched, up};
 pub use state::{Host, Process, Switch};
 pub use supervisor::supervise;

@@ -52,6 +52,10 @@ impl Namespaces {
         Ok(Self { boot: boot_id()?, holder: std::process::id(), nodes })
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.nodes.is_empty()
+    }
+
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         self.nodes.keys().map(String::as_str)
     }
@@ -64,7 +68,7 @@ impl Namespaces {
 
     /// Ends every other process that is in one of the namespaces, whoever started it.
     pub(crate) fn evict(&self) -> Result<()> {
-        if boot_id()? != self.boot {
+        if self.is_empty() || boot_id()? != self.boot {
             return Ok(());
         }
         let signal_all = |signal: Option<Signal>| {

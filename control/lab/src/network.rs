@@ -1,10 +1,13 @@
 //! A topology as namespaces and veth pairs.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::path::Path;
+use std::process::Command;
 
-use ringway_netdev::{Netns, has_ipv6};
+use ringway_netdev::{Capability, Netns, has_ipv6, require_privileges};
 use ringway_topology::{Endpoint, Host, SwitchId, Topology};
 
+use crate::Options;
 use crate::error::{Error, Result};
 
 const MAX_SWITCHES: usize = 2048;
@@ -42,12 +45,27 @@ pub(crate) fn check_size(topology: &Topology) -> Result<()> {
     }
 }
 
+/// Whether this process would build the network. Only model switches can do without it.
+pub(crate) fn is_built(topology: &Topology, options: &Options) -> Result<bool> {
+    let mut targets = topology.switches().iter().map(|it| it.target.as_ref());
+    let are_models = targets.all(|target| target.unwrap_or(&options.target) == "model");
+    let task = match (are_models, options.run_host_commands) {
+        (true, true) => "running the hosts' commands",
+        _ => "a lab, unless it has --target model,",
+    };
+    match require_privileges(task, Capability::NAMESPACES) {
+        Err(_) if are_models && !options.run_host_commands => Ok(false),
+        allowed => Ok(allowed.map(|()| true)?),
+    }
+}
+
 /// The name of a switch port's interface.
 pub(crate) fn port_name(at: Endpoint) -> String {
     format!("p{}", at.port)
 }
 
-/// A namespace for each switch and host, in the topology's order.
+/// A namespace for each switch and host, in the topology's order. The default has none.
+#[derive(Default)]
 pub(crate) struct Network {
     pub(crate) switches: Vec<Netns>,
     pub(crate) hosts: Vec<Netns>,
@@ -77,7 +95,13 @@ impl Network {
         Ok(network)
     }
 
-    pub(crate) fn switch(&self, id: SwitchId) -> &Netns {
+    /// A command that runs in a switch's namespace, if there is one.
+    pub(crate) fn command(&self, id: SwitchId, program: &Path) -> Command {
+        let netns = self.switches.get(id.index());
+        netns.map_or_else(|| Command::new(program), |netns| netns.command(program))
+    }
+
+    fn switch(&self, id: SwitchId) -> &Netns {
         &self.switches[id.index()]
     }
 

@@ -32,6 +32,15 @@ pub(crate) enum Order {
 /// The supervisor's answer to each order. A failure is sent once everything has been undone.
 pub(crate) type Answer = Result<(), String>;
 
+/// From the supervisor.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Reply {
+    Answer(Answer),
+    /// So many agents forward, and the answer is yet to come.
+    Started(usize),
+}
+
 /// The other end is closed, or talks nonsense.
 pub(crate) struct Gone;
 
@@ -119,8 +128,16 @@ impl Starter {
     }
 
     pub(crate) fn answer(&mut self, answer: Answer) {
+        self.reply(&Reply::Answer(answer));
+    }
+
+    pub(crate) fn report(&mut self, started: usize) {
+        self.reply(&Reply::Started(started));
+    }
+
+    fn reply(&mut self, reply: &Reply) {
         if let Some(channel) = &mut self.channel {
-            channel.send(&answer);
+            channel.send(reply);
         }
     }
 }

@@ -5,12 +5,11 @@ use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::process::{Child, Command, Stdio};
 
-use ringway_netdev::{Capability, require_privileges};
 use ringway_topology::Topology;
 
 use crate::directory::{self, directory};
 use crate::error::{Error, Result, cannot};
-use crate::protocol::{Answer, Channel, Gone, Order};
+use crate::protocol::{Channel, Gone, Order, Reply};
 use crate::state::{State, Switch};
 use crate::wait::{Signals, TICK};
 use crate::{Lab, Name, Options, network, spawn};
@@ -22,10 +21,20 @@ pub fn up(topology: &Topology, options: &Options) -> Result<Running> {
 
 /// Does the first half of [`up`]: the network and the agents, without the controller.
 pub fn start(topology: &Topology, options: &Options) -> Result<Starting> {
+    start_watched(topology, options, drop)
+}
+
+/// Like [`start`], but tells `started` from time to time how many switches are up.
+pub fn start_watched(
+    topology: &Topology,
+    options: &Options,
+    started: impl FnMut(usize),
+) -> Result<Starting> {
     network::check_size(topology)?;
-    require_privileges("a lab", Capability::NAMESPACES)?;
+    network::is_built(topology, options)?;
     let mut supervisor = Supervisor::spawn(options)?;
-    supervisor.order(&Order::Build { topology: topology.to_json(), options: options.clone() })?;
+    let build = Order::Build { topology: topology.to_json(), options: options.clone() };
+    supervisor.order(&build, started)?;
     let state = State::load(&directory(&options.name))?.ok_or(Error::Interrupted)?;
     Ok(Starting { supervisor, switches: state.switches })
 }
@@ -46,7 +55,7 @@ impl Starting {
     /// Starts the controller, and returns once the fabric forwards.
     pub fn finish(self) -> Result<Running> {
         let Self { mut supervisor, .. } = self;
-        supervisor.order(&Order::Control)?;
+        supervisor.order(&Order::Control, drop)?;
         supervisor.signals = None;
         Ok(Running { lab: crate::open(&supervisor.name)?, supervisor })
     }
@@ -63,7 +72,7 @@ impl Running {
     /// Leaves the lab up until [`down`](crate::down) is called.
     pub fn keep(self) -> Result<Lab> {
         let Self { mut supervisor, lab } = self;
-        supervisor.order(&Order::Keep)?;
+        supervisor.order(&Order::Keep, drop)?;
         if let Some(mut process) = supervisor.process.take() {
             // It would stay a zombie, if this process outlived it.
             std::thread::spawn(move || process.wait());
@@ -102,16 +111,17 @@ impl Supervisor {
     }
 
     /// Gives an order, and waits until it has been carried out.
-    fn order(&mut self, order: &Order) -> Result<()> {
+    fn order(&mut self, order: &Order, mut started: impl FnMut(usize)) -> Result<()> {
         self.channel.send(order);
         loop {
-            let answer = self.channel.receive::<Answer>(TICK);
+            let answer = self.channel.receive(TICK);
             if self.signals.as_ref().is_some_and(Signals::arrived) {
                 return Err(Error::Interrupted);
             }
             match answer {
                 Ok(None) => {}
-                Ok(Some(answer)) => return answer.map_err(Error::Start),
+                Ok(Some(Reply::Started(count))) => started(count),
+                Ok(Some(Reply::Answer(answer))) => return answer.map_err(Error::Start),
                 Err(Gone) => return Err(Error::Start("the lab's supervisor ended early".into())),
             }
         }

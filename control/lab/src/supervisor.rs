@@ -6,7 +6,6 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use ringway_input::Source;
 use ringway_topology::Topology;
 
@@ -15,7 +14,7 @@ use crate::directory::Claim;
 use crate::error::{Error, Result, cannot};
 use crate::fabric::Fabric;
 use crate::lab::TOPOLOGY_FILE;
-use crate::network::Network;
+use crate::network::{self, Network};
 use crate::protocol::{Order, Starter};
 
 /// The body of `PROGRAM lab supervise DIRECTORY`, which only [`start`](crate::start) runs.
@@ -45,7 +44,10 @@ fn run(directory: &Path, starter: &mut Starter) -> Result<()> {
     take_charge().map_err(cannot("set up the supervisor"))?;
 
     let _claim = Claim::take(directory, &name)?;
-    let network = Network::build(&topology, || starter.go_on(Duration::ZERO))?;
+    let network = match network::is_built(&topology, &options)? {
+        true => Network::build(&topology, || starter.go_on(Duration::ZERO))?,
+        false => Network::default(),
+    };
     let mut fabric = Fabric::new(directory, topology, options, network)?;
     fabric.start_agents(starter)?;
     starter.answer(Ok(()));
@@ -58,8 +60,7 @@ fn run(directory: &Path, starter: &mut Starter) -> Result<()> {
 }
 
 /// Adopts the lab's orphans, and makes room for a descriptor for each namespace.
-fn take_charge() -> nix::Result<()> {
+fn take_charge() -> std::io::Result<()> {
     nix::sys::prctl::set_child_subreaper(true)?;
-    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    setrlimit(Resource::RLIMIT_NOFILE, most, most)
+    rlimit::increase_nofile_limit(u64::MAX).map(drop)
 }

@@ -8,6 +8,7 @@ use crate::error::{Doing, Result};
 use crate::interface::interface_request;
 
 const ETHTOOL_GSET: u32 = 0x01;
+const ETHTOOL_GDRVINFO: u32 = 0x03;
 const ETHTOOL_GSTRINGS: u32 = 0x1b;
 const ETHTOOL_GSTATS: u32 = 0x1d;
 const ETHTOOL_GSSET_INFO: u32 = 0x37;
@@ -81,16 +82,17 @@ impl Interface {
         Some(half(words[6]) << 16 | half(words[2])).filter(|&speed| speed != 0 && speed != u32::MAX)
     }
 
+    pub(crate) fn driver(&self) -> Option<String> {
+        // struct ethtool_drvinfo, which starts with the name.
+        Some(text(&self.ethtool(&[ETHTOOL_GDRVINFO], 48).ok()?[..NAME_WORDS]))
+    }
+
     fn names(&self, set: u32) -> Result<Vec<String>> {
         let count = self.count(set)?;
         if count == 0 {
             return Ok(Vec::new());
         }
         let words = self.ethtool(&[ETHTOOL_GSTRINGS, set, count as u32], count * NAME_WORDS)?;
-        let text = |name: &[u32]| {
-            let bytes = name.iter().flat_map(|word| word.to_ne_bytes());
-            bytes.take_while(|&byte| byte != 0).map(char::from).collect()
-        };
         Ok(words.chunks(NAME_WORDS).map(text).collect())
     }
 
@@ -116,6 +118,11 @@ impl Interface {
         }
         Ok(words[head.len()..][..reply_words].to_vec())
     }
+}
+
+fn text(name: &[u32]) -> String {
+    let bytes = name.iter().flat_map(|word| word.to_ne_bytes());
+    bytes.take_while(|&byte| byte != 0).map(char::from).collect()
 }
 
 /// Each driver has its own names, and some give a total as well as a number for each queue.

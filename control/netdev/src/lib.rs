@@ -18,6 +18,7 @@ mod port_mode;
 mod privileges;
 mod raw_socket;
 mod rig;
+mod survey;
 mod tap;
 mod watch;
 
@@ -33,5 +34,7 @@ pub use privileges::{Capability, require_privileges};
 pub use raw_socket::RawSocket;
 #[doc(hidden)]
 pub use rig::{Rig, skip};
+#[doc(hidden)]
+pub use survey::Survey;
 pub use tap::Tap;
 pub use watch::LinkWatch;

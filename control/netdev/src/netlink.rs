@@ -1,14 +1,14 @@
-//! Blocking requests over a routing netlink socket.
+//! Blocking requests over a netlink socket.
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 
 use netlink_packet_core::{
-    ErrorMessage, NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage,
-    NetlinkPayload, NlasIterator,
+    ErrorMessage, NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST, NetlinkDeserializable,
+    NetlinkMessage, NetlinkPayload, NetlinkSerializable, NlasIterator,
 };
-use netlink_packet_route::RouteNetlinkMessage;
-use netlink_sys::{Socket, SocketAddr, protocols::NETLINK_ROUTE};
+use netlink_sys::protocols::{NETLINK_GENERIC, NETLINK_ROUTE};
+use netlink_sys::{Socket, SocketAddr};
 use parking_lot::Mutex;
 
 /// The flags of a request that makes something which must not exist yet.
@@ -26,8 +26,18 @@ pub(crate) struct Netlink {
 }
 
 impl Netlink {
+    /// A socket for links, addresses, routes and queues.
     pub(crate) fn open() -> io::Result<Self> {
-        let socket = Socket::new(NETLINK_ROUTE)?;
+        Self::speaking(NETLINK_ROUTE)
+    }
+
+    /// A socket for the generic families.
+    pub(crate) fn generic() -> io::Result<Self> {
+        Self::speaking(NETLINK_GENERIC)
+    }
+
+    fn speaking(protocol: isize) -> io::Result<Self> {
+        let socket = Socket::new(protocol)?;
         socket.connect(&SocketAddr::new(0, 0))?;
         socket.set_cap_ack(true)?;
         socket.set_ext_ack(true)?;
@@ -35,11 +45,10 @@ impl Netlink {
     }
 
     /// Sends a request, and returns the replies that came before its acknowledgement.
-    pub(crate) fn request(
-        &self,
-        request: RouteNetlinkMessage,
-        flags: u16,
-    ) -> io::Result<Vec<RouteNetlinkMessage>> {
+    pub(crate) fn request<M>(&self, request: M, flags: u16) -> io::Result<Vec<M>>
+    where
+        M: NetlinkSerializable + NetlinkDeserializable + Into<NetlinkPayload<M>>,
+    {
         let mut sequence = self.sequence.lock();
         *sequence = sequence.wrapping_add(1);
         let mut message = NetlinkMessage::from(request);
@@ -52,7 +61,7 @@ impl Netlink {
         self.replies(*sequence)
     }
 
-    fn replies(&self, sequence: u32) -> io::Result<Vec<RouteNetlinkMessage>> {
+    fn replies<M: NetlinkDeserializable>(&self, sequence: u32) -> io::Result<Vec<M>> {
         let mut replies = Vec::new();
         loop {
             let (datagram, _) = self.socket.recv_from_full()?;

@@ -53,7 +53,7 @@ impl Interface {
         self.set_features(&features)
     }
 
-    fn harmful_features(&self) -> Result<Vec<Feature>> {
+    pub(crate) fn harmful_features(&self) -> Result<Vec<Feature>> {
         let mut features = self.features()?;
         features.retain(|feature| HARMFUL.iter().any(|part| feature.name.contains(part)));
         Ok(features)

@@ -1,10 +1,8 @@
 //! What `apply` shows: the plan as soon as there is one, progress on a terminal, and the outcome.
 
 use std::fmt;
-use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use ringway_controller::policy::{Done, Finding, Findings, News, Planned, Progress};
 use ringway_placement::offload::Gain;
 use ringway_rounds::Summary;
@@ -15,8 +13,7 @@ use super::Args;
 use crate::output::{self, count};
 use crate::plan::Report;
 use crate::policy_folder::PolicyFolder;
-
-const TICK: Duration = Duration::from_millis(120);
+use crate::progress;
 
 /// The report on an update that came to its end.
 #[derive(Default, Serialize)]
@@ -55,8 +52,6 @@ pub(super) struct Display<'a> {
     args: &'a Args,
     topology: &'a Topology,
     folder: Option<&'a PolicyFolder>,
-    /// Draws only if standard error is a terminal.
-    bar: ProgressBar,
     warnings: Vec<String>,
     outcome: Outcome,
     /// Why the plan could not be shown, which is no reason to leave the update.
@@ -69,17 +64,15 @@ impl<'a> Display<'a> {
         topology: &'a Topology,
         folder: Option<&'a PolicyFolder>,
     ) -> Self {
-        let bar = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
-        bar.set_message("reading the switches, and planning");
-        bar.enable_steady_tick(TICK);
+        progress::show("reading the switches, and planning");
         let (dry_run, rolled_back) = (args.dry_run, args.failures.roll_back);
         let outcome = Outcome { dry_run, rolled_back, ..Outcome::default() };
-        Self { args, topology, folder, bar, warnings: Vec::new(), outcome, failure: None }
+        Self { args, topology, folder, warnings: Vec::new(), outcome, failure: None }
     }
 
     pub(super) fn show(&mut self, news: News) -> Result<()> {
         match news {
-            News::Note(text) => self.bar.suspend(|| output::note(text)),
+            News::Note(text) => output::note(text),
             News::Findings(Findings { errors, findings, .. }) => {
                 self.warnings = findings.iter().map(|finding| self.explain(finding)).collect();
                 if errors {
@@ -87,14 +80,13 @@ impl<'a> Display<'a> {
                 }
             }
             News::Planned(planned) => self.failure = self.show_plan(&planned).err(),
-            News::Progress(progress) => self.show_progress(&progress)?,
+            News::Progress(progress) => show_progress(&progress),
             _ => {}
         }
         Ok(())
     }
 
     pub(super) fn end(&mut self, done: Done) -> Result<Outcome> {
-        self.bar.finish_and_clear();
         let (writes, seconds) = (done.writes as usize, done.seconds);
         match self.failure.take() {
             Some(failure) if self.args.dry_run => Err(failure),
@@ -117,21 +109,16 @@ impl<'a> Display<'a> {
             self.outcome.offload = Some(serde_json::from_str(offload).context(unreadable)?);
         }
         let report = Report { summary, offload: self.outcome.offload.as_ref() };
-        self.bar.suspend(|| {
-            report.warn();
-            if self.args.format.is_json() { Ok(()) } else { output::print(&report) }
-        })?;
+        report.warn();
+        if !self.args.format.is_json() {
+            output::print(&report)?;
+        }
         self.args.options.draw(summary)
     }
+}
 
-    fn show_progress(&self, progress: &Progress) -> Result<()> {
-        let Progress { round, rounds, phase, written, writes, rolling_back, .. } = progress;
-        let verb = if *rolling_back { "undoing round" } else { "round" };
-        self.bar
-            .set_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} writes, {msg:30}")?);
-        self.bar.set_length(*writes);
-        self.bar.set_position(*written);
-        self.bar.set_message(format!("{verb} {round} of {rounds}: {phase}"));
-        Ok(())
-    }
+fn show_progress(Progress { round, rounds, phase, written, writes, rolling_back, .. }: &Progress) {
+    let verb = if *rolling_back { "undoing round" } else { "round" };
+    let work = format!("writes, {verb} {round} of {rounds}: {phase}");
+    progress::measure(work, *written as usize, *writes as usize);
 }

@@ -15,6 +15,7 @@ pub(crate) use self::options::PlanOptions;
 pub(crate) use self::report::Report;
 use crate::output::{self, Format};
 use crate::policy_folder::PolicyFolder;
+use crate::progress;
 
 /// Check a new policy, and plan a consistent update to it in little spare rule space
 ///
@@ -45,6 +46,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     let request = args.options.request()?;
     let topology = Topology::load(&args.topology)?;
+    progress::show("reading the policies");
     let (old, new) = std::thread::scope(|scope| {
         let old = scope.spawn(|| PolicyFolder::read(&args.old, &topology));
         let new = PolicyFolder::read(&args.new, &topology);
@@ -52,6 +54,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     });
     let (old, new) = (old?, new?);
     let volumes = args.options.volumes()?;
+    progress::show("checking the new policy");
     let mut change =
         Change::new(&topology, &old.policy, &new.policy).map_err(|error| match error {
             Error::Refused(findings) => {
@@ -73,6 +76,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         output::note("warning: the change affects none of the traffic in --volumes");
     }
     let capacities: Vec<_> = topology.switches().iter().map(|switch| switch.capacity).collect();
+    progress::show("planning rounds");
     let planned = ringway_rounds::plan(&topology, &change, traffic.as_ref(), &capacities, &request);
     let mut summary = planned?.summary;
     summary.warnings = warnings;

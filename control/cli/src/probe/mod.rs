@@ -7,7 +7,7 @@ mod report;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow, ensure};
 use ringway_input::Source;
 use ringway_probe::{COOKIE, Database, Error, Options, Pattern, Switch};
 
@@ -76,10 +76,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let (switch, scores) = (args.stored_as.as_ref().unwrap_or(&args.switch.switch), &report.scores);
     let stored = database.as_deref().map(|it| Database::store(it, switch, &target, scores));
     let revision = stored.as_ref().and_then(|stored| stored.as_ref().ok().copied());
-    let drawn = args.svg.as_ref().map(|file| {
-        let written = std::fs::write(file, plot::svg(switch, &report)?);
-        written.with_context(|| format!("cannot write {}", file.display()))
-    });
+    let drawn = args.svg.as_ref().map(|it| output::write_file(it, &plot::svg(switch, &report)?));
     let database = database.filter(|_| revision.is_some()).map(|it| it.display().to_string());
     args.format.print(&Learnt { switch, target: &target, scores, seconds, database, revision })?;
     match stored {

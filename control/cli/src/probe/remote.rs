@@ -1,6 +1,5 @@
 //! An agent as the probe's switch, over P4Runtime and in real time.
 
-use std::io::IsTerminal;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -15,7 +14,7 @@ use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::switch::WhichSwitch;
-use crate::{output, process};
+use crate::{process, progress};
 
 /// A frame that is not back by then is lost.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -124,9 +123,7 @@ impl Switch for Remote {
     }
 
     fn progress(&mut self, stage: &str) {
-        if std::io::stderr().is_terminal() {
-            output::note(stage);
-        }
+        progress::show(stage);
     }
 }
 

@@ -99,6 +99,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     (options.paths, options.utilisation) = (args.paths.into(), args.utilisation);
     options.exact = Some(args.time_limit).filter(|limit| !limit.is_zero());
     let demands: Vec<_> = flows.iter().map(|flow| flow.demand.clone()).collect();
+    crate::progress::show(format!("routing {}", count(demands.len(), "demand", "demands")));
     let routing = network.route(&demands, &options);
     add_rules(&mut policy, &flows, &routing);
 
