@@ -9,18 +9,6 @@ use serde_json::json;
 use crate::harness::{Fabric, RINGWAY, json, refused, ringway, succeeded, topology};
 
 #[test]
-fn every_command_has_an_example() {
-    let mut commands = vec![String::new()];
-    while let Some(command) = commands.pop() {
-        let help = succeeded(ringway(&format!("{command} --help"), ""));
-        assert!(help.contains("\nExample"), "ringway {command} has no example");
-        let listed = help.lines().skip_while(|&line| line != "Commands:").skip(1);
-        let names = listed.map_while(|line| line.split_whitespace().next());
-        commands.extend(names.filter(|&name| name != "help").map(|it| format!("{command} {it}")));
-    }
-}
-
-#[test]
 fn loops_are_printed_as_json_and_as_text_and_drawn() {
     let network = json!({
         "hosts": {"h1": {}},

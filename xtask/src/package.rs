@@ -76,7 +76,10 @@ fn add_program(ringway: &Path, tree: &Path) -> Result<()> {
     execute(command("strip").arg("-o").arg(&program).arg(ringway))?;
     fs::set_permissions(&program, fs::Permissions::from_mode(0o755))?;
     for (words, file) in GENERATED {
-        write(&tree.join(file), &output(command(&program).arg("generate").args(words.split(' ')))?)?;
+        write(
+            &tree.join(file),
+            &output(command(&program).arg("generate").args(words.split(' ')))?,
+        )?;
     }
     let module = with_parent(tree.join("usr/lib/python3/dist-packages/ringway.py"))?;
     symlink("../../../share/ringway/ringway.py", module)?;

@@ -107,3 +107,21 @@ fn main() -> ExitCode {
         }
     }
 }
+
+/// A man page or `--help` is no use if its example is refused.
+#[test]
+fn every_example_in_the_help_is_a_valid_command_line() {
+    let mut commands = vec![<Cli as clap::CommandFactory>::command()];
+    while let Some(command) = commands.pop() {
+        commands.extend(command.get_subcommands().filter(|it| !it.is_hide_set()).cloned());
+        let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+        let examples: Vec<_> =
+            help.lines().filter_map(|line| line.split_once("ringway ")).collect();
+        assert!(help.starts_with("Example") && !examples.is_empty(), "{}", command.get_name());
+        for (_, rest) in examples.iter().filter(|(before, _)| !before.contains(" mn ")) {
+            let line = format!("ringway {}", rest.split(['|', '>', '&', ')']).next().unwrap());
+            let parsed = Cli::try_parse_from(shlex::split(&line).unwrap());
+            assert!(parsed.is_ok(), "{line}: {}", parsed.err().unwrap());
+        }
+    }
+}

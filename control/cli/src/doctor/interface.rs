@@ -8,6 +8,14 @@ use crate::agent::Kind;
 /// A frame, with its headroom, has to fit in a page.
 const XDP_MTU: u32 = 3500;
 
+/// The kinds of offload, and the parts of their many names in the kernel.
+const OFFLOADS: [(&str, &[&str]); 4] = [
+    ("checksums", &["checksum"]),
+    ("VLAN tags", &["vlan"]),
+    ("segmentation", &["segmentation", "gso", "tso"]),
+    ("merging", &["gro", "lro"]),
+];
+
 pub(super) fn check(name: &str, target: Kind) -> Vec<Check> {
     let checks = Interface::by_name(name).and_then(|interface| {
         let survey = interface.survey()?;
@@ -48,9 +56,11 @@ fn xdp(interface: &Interface, survey: &Survey) -> Result<Check> {
 }
 
 fn offloads(name: &str, survey: &Survey) -> Check {
-    let found = match survey.offloads.as_slice() {
-        [] => "none that changes frames is on".into(),
-        on => format!("an agent turns these off while it runs: {}", on.join(" ")),
+    let is_on = |part: &str| survey.offloads.iter().any(|offload| offload.contains(part));
+    let on = OFFLOADS.iter().filter(|(_, parts)| parts.iter().copied().any(is_on));
+    let found = match on.map(|(kind, _)| *kind).collect::<Vec<_>>().join(", ") {
+        on if on.is_empty() => "none that changes frames is on".into(),
+        on => format!("an agent turns these off while it runs: {on}"),
     };
     Check::ok(format_args!("{name} offloads"), found)
 }
@@ -75,7 +85,8 @@ fn link(interface: &Interface, survey: &Survey) -> Result<Check> {
             format!("it has the address {address}, and as a port it would not answer there");
         Check::warning(name, found, "reach this machine by an interface that is no port")
     } else if !interface.has_carrier()? {
-        let mend = format!("sudo ip link set dev {dev} up; then look at the cable and the far end");
+        let mend =
+            format!("look at the cable and the far end, after: sudo ip link set dev {dev} up");
         Check::warning(name, "it has no carrier", mend)
     } else {
         Check::ok(name, format_args!("up, with an MTU of {}", interface.mtu()?))

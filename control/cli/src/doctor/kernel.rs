@@ -20,9 +20,10 @@ pub(super) fn check(target: Kind) -> Vec<Check> {
     let (is_xdp, has_links) = (target == Kind::Xdp, target != Kind::Model);
     let release = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
     let mut checks = vec![version(release.trim()).needed(is_xdp)];
-    if let Err(lack) = require_privileges("a lab of XDP or BMv2 switches", Capability::NAMESPACES) {
-        let mend = "in a container, start it with --privileged; --target model needs neither";
-        checks.push(Check::problem("privileges", lack, mend).needed(has_links));
+    if require_privileges("a lab", Capability::NAMESPACES).is_err() {
+        let found = "too few to make namespaces, so a lab can only have model switches";
+        let mend = "use sudo; in a container, start it with --privileged";
+        checks.push(Check::problem("privileges", found, mend).needed(has_links));
         let untried = ["namespaces", "xdp", "qdiscs", "tun"];
         checks.extend(untried.map(|name| Check::unknown(name, "only root can try it")));
     } else {
