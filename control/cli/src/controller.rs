@@ -18,7 +18,7 @@ use self::keeping::Keeping;
 use self::office::Office;
 use crate::metrics::Metrics;
 use crate::security::Exposure;
-use crate::{agent, process, scores};
+use crate::{listener, process, scores};
 
 /// Drive agents that already run: install waiting loops, then a path for each new flow
 ///
@@ -51,7 +51,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> Result<()> {
     // Before any other descriptor is opened, so that a wrong number cannot name one of ours.
-    let inherited = args.listen_fd.map(agent::inherit).transpose()?;
+    let inherited = args.listen_fd.map(listener::inherit).transpose()?;
     let (topology, options) = (Topology::load(&args.topology)?, args.flags.options()?);
     let costs = scores::costs(args.flags.scores.as_deref(), &topology)?;
     let listener = inherited.map_or_else(|| args.bind(), |inherited| Ok(Some(inherited)))?;

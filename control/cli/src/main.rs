@@ -9,9 +9,11 @@ mod flows;
 mod generate;
 mod lab;
 mod link;
+mod listener;
 mod loops;
 mod metrics;
 mod output;
+mod palette;
 mod plan;
 mod policy_folder;
 mod probe;
@@ -26,6 +28,7 @@ mod sim;
 mod status;
 mod switch;
 mod trace;
+mod values;
 
 use std::process::ExitCode;
 

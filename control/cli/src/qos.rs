@@ -12,6 +12,7 @@ use serde::Serialize;
 use crate::output::{Format, Table};
 use crate::process;
 use crate::switch::WhichSwitch;
+use crate::values::latency;
 
 /// Guarantee how long a switch takes to insert a rule
 #[derive(clap::Args)]
@@ -94,16 +95,6 @@ fn table_name(number: u32) -> String {
     } else {
         number.to_string()
     }
-}
-
-/// A time above 0 in s, ms or us. A bare number is milliseconds.
-pub(crate) fn latency(text: &str) -> Result<Duration> {
-    let in_unit = |(unit, per_second): (&str, f64)| {
-        let number: f64 = text.strip_suffix(unit)?.trim().parse().ok()?;
-        Duration::try_from_secs_f64(number / per_second).ok().filter(|time| !time.is_zero())
-    };
-    let mut units = [("us", 1e6), ("µs", 1e6), ("ms", 1e3), ("s", 1.0), ("", 1e3)].into_iter();
-    units.find_map(in_unit).context("write a time above 0, such as 5ms, 800us or 1s")
 }
 
 impl WhichTable {

@@ -35,7 +35,7 @@ pub(crate) struct Args {
     #[arg(long = "profile", value_name = "FILE|NAME")]
     profiles: Vec<PathBuf>,
     /// The guarantee [default: 5ms]
-    #[arg(long, value_name = "TIME", value_parser = crate::qos::latency)]
+    #[arg(long, value_name = "TIME", value_parser = crate::values::latency)]
     latency: Option<Duration>,
     /// MRT update files or folders for hermes-bgp [default: ../shared/data/bgp, or else generated]
     #[arg(long, value_name = "PATH", num_args = 1..)]

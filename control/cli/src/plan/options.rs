@@ -12,6 +12,7 @@ use ringway_rounds::{Baseline, Objective, Request, Summary};
 use super::offload::OffloadOptions;
 use super::plot;
 use crate::output;
+use crate::values::{fraction, seconds};
 
 #[derive(clap::Args)]
 pub(crate) struct PlanOptions {
@@ -80,16 +81,4 @@ impl PlanOptions {
 
 fn rounds(text: &str) -> Result<NonZeroUsize, &'static str> {
     text.parse().map_err(|_| "give a whole number from 1 up")
-}
-
-fn fraction(text: &str) -> Result<f64, &'static str> {
-    let (number, whole) = text.strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
-    let number = number.trim().parse().ok().filter(|it: &f64| it.is_finite() && *it >= 0.0);
-    number.map(|number| number / whole).ok_or("give a fraction such as 0.05, or 5%")
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
-    let duration = number.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.ok_or("give a number of seconds from 0 up")
 }

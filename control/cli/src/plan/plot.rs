@@ -5,14 +5,8 @@ use plotters::prelude::*;
 use ringway_rounds::{Point, Summary};
 
 use super::report::percent;
+use crate::palette::{BLUE, FONT, GREEN, ORANGE, VERMILION};
 
-const FONT: &str = "sans-serif";
-
-// From Okabe and Ito's palette, which people with any colour vision can tell apart.
-const PLANNED: RGBColor = RGBColor(0, 114, 178);
-const RANDOM: RGBColor = RGBColor(230, 159, 0);
-const BOUND: RGBColor = RGBColor(0, 158, 115);
-const CHOSEN: RGBColor = RGBColor(213, 94, 0);
 const GREY: RGBColor = RGBColor(120, 120, 120);
 
 pub(super) fn svg(summary: &Summary) -> Result<String> {
@@ -30,9 +24,9 @@ fn draw(
     };
     let lines = [
         ("Both policies at once", GREY, line(&|_| summary.baselines.two_phase)),
-        ("Random slices", RANDOM, line(&|point| point.random)),
-        ("Lower bound", BOUND, line(&|point| point.lower_bound)),
-        ("Heuristic", PLANNED, line(&|point| point.overhead)),
+        ("Random slices", ORANGE, line(&|point| point.random)),
+        ("Lower bound", GREEN, line(&|point| point.lower_bound)),
+        ("Heuristic", BLUE, line(&|point| point.overhead)),
     ];
     let chosen = (summary.rounds.len().max(1), summary.overhead);
     let points = lines.iter().flat_map(|line| &line.2);
@@ -57,9 +51,9 @@ fn draw(
         let drawn = chart.draw_series([PathElement::new(points, style)])?;
         drawn.label(name).legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], style));
     }
-    let drawn = chart.draw_series([Circle::new(chosen, 5, CHOSEN.filled())])?;
+    let drawn = chart.draw_series([Circle::new(chosen, 5, VERMILION.filled())])?;
     drawn.label(format!("This plan: {}", percent(chosen.1)));
-    drawn.legend(|(x, y)| Circle::new((x + 10, y), 5, CHOSEN.filled()));
+    drawn.legend(|(x, y)| Circle::new((x + 10, y), 5, VERMILION.filled()));
     let mut legend = chart.configure_series_labels();
     legend.position(SeriesLabelPosition::MiddleRight).label_font((FONT, 15));
     legend.background_style(WHITE.mix(0.85)).border_style(GREY).draw()?;

@@ -8,21 +8,12 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use ringway_probe::{Costs, Measured, Operation, Report, Scores};
 
+use crate::palette::{FONT, colour};
+
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
-const FONT: &str = "sans-serif";
 const BINS: f64 = 80.0;
-
-/// Okabe and Ito's colours, which the colour-blind can tell apart.
-const COLOURS: [RGBColor; 6] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-];
 
 pub(super) fn svg(switch: &str, report: &Report) -> Result<String> {
     let (mut text, scores) = (String::new(), &report.scores);
@@ -38,10 +29,6 @@ pub(super) fn svg(switch: &str, report: &Report) -> Result<String> {
         page.present()?;
     }
     Ok(text)
-}
-
-fn colour(index: usize) -> RGBColor {
-    COLOURS[index % COLOURS.len()]
 }
 
 fn chart<'a, 'b>(area: &'a Area<'b>, words: [&str; 3], ends: [f64; 2]) -> Result<Chart<'a, 'b>> {

@@ -17,6 +17,8 @@ use ringway_topology::{Endpoint, LinkId, Topology};
 use self::report::Report;
 use crate::output::{self, Format, count};
 use crate::policy_folder::PolicyFolder;
+use crate::progress;
+use crate::values::{fraction, seconds};
 
 /// Choose paths for demands so that the slowest switch is done soonest, and write them as a policy
 #[derive(clap::Args)]
@@ -68,16 +70,8 @@ fn positive(text: &str) -> Result<f64> {
 }
 
 fn share(text: &str) -> Result<f64> {
-    let share =
-        text.strip_suffix('%').map_or(positive(text), |percent| Ok(positive(percent)? / 100.0));
-    share
-        .ok()
-        .filter(|&share| share <= 1.0)
-        .context("give a share above 0 and up to 100%, as 80% or 0.8")
-}
-
-fn seconds(text: &str) -> Result<Duration> {
-    Ok(Duration::try_from_secs_f64(text.trim_end_matches('s').parse()?)?)
+    let share = fraction(text).ok().filter(|&share| share > 0.0 && share <= 1.0);
+    share.context("give a share above 0 and up to 100%, as 80% or 0.8")
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
@@ -99,7 +93,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     (options.paths, options.utilisation) = (args.paths.into(), args.utilisation);
     options.exact = Some(args.time_limit).filter(|limit| !limit.is_zero());
     let demands: Vec<_> = flows.iter().map(|flow| flow.demand.clone()).collect();
-    crate::progress::show(format!("routing {}", count(demands.len(), "demand", "demands")));
+    progress::show(format!("routing {}", count(demands.len(), "demand", "demands")));
     let routing = network.route(&demands, &options);
     add_rules(&mut policy, &flows, &routing);
 
