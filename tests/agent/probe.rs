@@ -9,7 +9,7 @@ use ringway_netdev::Rig;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{Agent, RINGWAY, assert_refused, eventually, hosts, report, ringway};
+use crate::harness::{Agent, RINGWAY, assert_refused, eventually, hosts, report, ringway};
 
 const NOISE: &str = "noise = {seed = 7, jitter = 0.03, stall_chance = 0.05, stall_ms = 2}\n";
 

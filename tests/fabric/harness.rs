@@ -1,9 +1,8 @@
 //! A lab that goes down with its test, and the ways to look into it.
 
 use std::collections::BTreeMap;
-use std::io::Write;
 use std::path::Path;
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, Output};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
@@ -11,6 +10,8 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use ringway_lab::{Options, Running};
 use ringway_netdev::{Interface, PacketSocket, has_ipv6};
+use ringway_testkit::process::feed;
+pub(crate) use ringway_testkit::process::{refused, succeeded};
 use ringway_testkit::require_root;
 use ringway_testkit::traffic::{Load, PATIENCE, Pair};
 use ringway_topology::Topology;
@@ -206,25 +207,7 @@ pub(crate) fn arrives_once(pair: &Pair, load: &Load) {
 
 /// Runs `ringway` with the words of `line`, and `input` on its standard input.
 pub(crate) fn ringway(line: &str, input: &str) -> Output {
-    let mut command = Command::new(RINGWAY);
-    command.args(line.split_whitespace());
-    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-    let mut child = command.spawn().unwrap();
-    // A command that fails early does not read it.
-    let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
-    child.wait_with_output().unwrap()
-}
-
-pub(crate) fn succeeded(output: Output) -> String {
-    assert!(output.status.success(), "{output:?}");
-    String::from_utf8(output.stdout).unwrap()
-}
-
-/// Checks that a command failed, and said only so, with these words.
-pub(crate) fn refused(output: Output, words: &[&str]) {
-    let error = String::from_utf8_lossy(&output.stderr);
-    assert!(matches!(output.status.code(), Some(1 | 2)) && output.stdout.is_empty(), "{output:?}");
-    assert!(words.iter().all(|word| error.contains(word)), "{words:?} are not all in: {error}");
+    feed(Command::new(RINGWAY).args(line.split_whitespace()), input)
 }
 
 pub(crate) fn json(text: &str) -> Value {

@@ -1,9 +1,10 @@
 //! `ringway doctor` finds what is wrong, and what it says to do about that works.
 
+use ringway_testkit::process::succeeded;
 use ringway_testkit::require_programs;
 use serde_json::Value;
 
-use crate::machine::{Machine, RINGWAY, succeeded};
+use crate::machine::{Machine, RINGWAY};
 
 struct Report(Value);
 

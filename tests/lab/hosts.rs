@@ -3,9 +3,10 @@
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
 
+use ringway_testkit::process::{refused, succeeded};
 use serde_json::json;
 
-use crate::machine::{Machine, failed, succeeded};
+use crate::machine::Machine;
 
 #[test]
 fn exec_is_the_command_itself() {
@@ -25,8 +26,8 @@ fn exec_is_the_command_itself() {
 
     for (program, code) in [("no-such-program", 127), ("./input", 126)] {
         let output = machine.ringway("lab exec h1 --").arg(program).output().unwrap();
-        failed(&output, &[program]);
         assert_eq!(output.status.code(), Some(code));
+        refused(output, &[program]);
     }
     machine.refused("lab exec hh2 -- true", &["\"hh2\"", "did you mean \"h2\""]);
 }

@@ -5,9 +5,10 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 
 use nix::sys::signal::{Signal, kill, killpg};
+use ringway_testkit::process::refused;
 use serde_json::{Value, json};
 
-use crate::machine::{Machine, RINGWAY, eventually, failed, pid};
+use crate::machine::{Machine, RINGWAY, eventually, pid};
 
 #[test]
 fn a_lab_forwards_reports_and_goes_without_a_trace() {
@@ -53,7 +54,7 @@ fn of_two_starts_at_once_one_wins() {
     let starts = [(); 2].map(|()| machine.ringway("lab up linear:2").spawn().unwrap());
     let mut outputs = starts.map(|start| start.wait_with_output().unwrap());
     outputs.sort_by_key(|output| output.status.success());
-    failed(&outputs[0], &["already up"]);
+    refused(outputs[0].clone(), &["already up"]);
     machine.says("h1", "ping -c1 h2");
 }
 
@@ -79,7 +80,7 @@ fn ctrl_c_undoes_a_start() {
     let up = machine.stuck_start();
     machine.refused("lab exec h1 -- true", &["is starting"]);
     killpg(pid(&up), Signal::SIGINT).unwrap();
-    failed(&up.wait_with_output().unwrap(), &["interrupted"]);
+    refused(up.wait_with_output().unwrap(), &["interrupted"]);
     machine.assert_nothing_left();
 }
 
@@ -98,7 +99,7 @@ fn down_stops_a_lab_that_is_still_starting() {
     let Some(machine) = Machine::new() else { return };
     let up = machine.stuck_start();
     machine.ok("lab down");
-    failed(&up.wait_with_output().unwrap(), &["taken down"]);
+    refused(up.wait_with_output().unwrap(), &["taken down"]);
     machine.assert_nothing_left();
 }
 
@@ -127,7 +128,7 @@ fn a_failed_start_quotes_its_cause_and_leaves_nothing() {
 
     machine.two_switches(json!({}), json!({"target": "bmv2"}));
     let without_bmv2 = machine.ringway("lab up net.json").env("PATH", "/nowhere").output();
-    failed(&without_bmv2.unwrap(), &["the agent of s2", "simple_switch_grpc"]);
+    refused(without_bmv2.unwrap(), &["the agent of s2", "simple_switch_grpc"]);
     machine.assert_nothing_left();
 
     let taken = machine.netns.run(|| std::net::TcpListener::bind("127.0.0.1:0")).unwrap().unwrap();

@@ -4,11 +4,12 @@
 use std::fs;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::{Child, Command, Output, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use nix::unistd::Pid;
 use ringway_netdev::Netns;
+use ringway_testkit::process::{refused, succeeded};
 use ringway_testkit::{require_programs, require_root};
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -54,7 +55,7 @@ impl Machine {
     }
 
     pub(crate) fn refused(&self, line: &str, expected: &[&str]) {
-        failed(&self.ringway(line).output().unwrap(), expected);
+        refused(self.ringway(line).output().unwrap(), expected);
     }
 
     pub(crate) fn shell(&self, host: &str, script: &str) -> Command {
@@ -127,20 +128,6 @@ impl Drop for Machine {
         for lab in self.labs() {
             let _ = self.ringway("lab down --name").arg(lab.file_name().unwrap()).output();
         }
-    }
-}
-
-pub(crate) fn succeeded(output: Output) -> String {
-    let [out, errors] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
-    assert!(output.status.success(), "{}\n{out}{errors}", output.status);
-    out.into_owned()
-}
-
-pub(crate) fn failed(output: &Output, expected: &[&str]) {
-    let errors = String::from_utf8_lossy(&output.stderr);
-    assert!(!output.status.success() && output.stdout.is_empty(), "{output:?}");
-    for part in expected {
-        assert!(errors.contains(part), "{part:?} is not in: {errors}");
     }
 }
 

@@ -7,8 +7,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use pulldown_cmark::{CodeBlockKind, Event, Parser, Tag, TagEnd};
+use ringway_testkit::process::succeeded;
 
-use crate::machine::{EXAMPLES, Machine, RINGWAY, succeeded};
+use crate::machine::{EXAMPLES, Machine, RINGWAY};
 
 /// On a loaded machine, the controller can take longer than the usual hold time.
 const PRELUDE: &str = r#"
@@ -91,7 +92,7 @@ fn every_example_runs() {
     let words: Vec<_> = commands.iter().flat_map(|command| command.split(' ')).collect();
     for file in files(Path::new(EXAMPLES)) {
         let file = file.strip_prefix(EXAMPLES).unwrap();
-        // `third_party_clients` runs the script, with the library that it needs.
+        // `agent/clients.rs` runs the script, with the library that it needs.
         let mut known = words.iter().chain(&["README.md", "learning_switch.py", "__pycache__"]);
         assert!(known.any(|word| file.starts_with(word)), "nothing runs {}", file.display());
     }

@@ -2,10 +2,11 @@
 
 use std::fs;
 
+use ringway_testkit::process::succeeded;
 use ringway_testkit::require_programs;
 use serde_json::json;
 
-use crate::machine::{Machine, RINGWAY, eventually, succeeded};
+use crate::machine::{Machine, RINGWAY, eventually};
 
 const ERASE_LINE: &str = "\x1b[2K";
 

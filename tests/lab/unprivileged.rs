@@ -5,9 +5,10 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
 use std::process::Command;
 
+use ringway_testkit::process::{refused, succeeded};
 use serde_json::{Value, json};
 
-use crate::machine::{EXAMPLES, Machine, RINGWAY, failed, succeeded};
+use crate::machine::{EXAMPLES, Machine, RINGWAY};
 
 /// A user with no home, and a copy of the program and the examples, which the checkout may hide.
 struct User {
@@ -43,7 +44,7 @@ impl User {
     }
 
     fn refused(&self, line: &str, expected: &[&str]) {
-        failed(&self.ringway(line).output().unwrap(), expected);
+        refused(self.ringway(line).output().unwrap(), expected);
     }
 }
 
@@ -101,7 +102,7 @@ fn without_privileges_the_error_says_so() {
     let unprivileged = |line: &str| {
         let mut command = machine.program("setpriv");
         command.args(["--bounding-set=-all", "--inh-caps=-all", RINGWAY]).args(line.split(' '));
-        failed(&command.output().unwrap(), &["root privileges", "sudo"]);
+        refused(command.output().unwrap(), &["root privileges", "sudo"]);
     };
     unprivileged("lab up linear:2");
     machine.assert_nothing_left();

@@ -7,6 +7,7 @@ use std::process::{Child, Command, Stdio};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use ringway_netdev::{Netns, Rig};
+use ringway_testkit::process::outcome;
 use tempfile::TempDir;
 
 /// A topology whose one agent is at the usual address.
@@ -116,7 +117,5 @@ fn words<'a>(wrapper: &'a str, line: &'a str) -> impl Iterator<Item = &'a str> {
 }
 
 fn finish(mut command: Command) -> Result<String, String> {
-    let output = command.output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    if output.status.success() { Ok(text(output.stdout)) } else { Err(text(output.stderr)) }
+    outcome(command.output().unwrap())
 }

@@ -1,4 +1,4 @@
-"""An agent and its cables, for tests that run in the namespace of third_party_clients.rs.
+"""An agent and its cables, for tests that run in the namespace of tests/agent/clients.rs.
 
 There, ports p1 and p2 are cabled to w1 and w2, and $RINGWAY is the binary.
 """

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use ringway_netdev::Netns;
+use ringway_testkit::process::succeeded;
 use ringway_testkit::{require_programs, require_root, skip};
 
 const XTASK: &str = env!("CARGO_BIN_EXE_xtask");
@@ -20,10 +21,7 @@ const FIRST_LAB: &str = r#"
 
 #[track_caller]
 fn output(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    let [out, errors] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
-    assert!(output.status.success(), "{command:?}\n{out}{errors}");
-    out.into_owned()
+    succeeded(command.output().unwrap())
 }
 
 fn can_run(programs: &[&str]) -> bool {

@@ -5,6 +5,7 @@ use std::process::Command;
 
 use ringway_flow::Rule;
 use ringway_netdev::{Netns, Rig};
+use ringway_testkit::process::outcome;
 use ringway_testkit::updates::Workload;
 use ringway_testkit::{marked, rules};
 use tempfile::TempDir;
@@ -116,9 +117,7 @@ impl Console {
 
     /// Runs `ringway` with the words of `line`, and returns its output or its complaint.
     pub fn run(&self, line: &str) -> Result<String, String> {
-        let output = self.command(line).output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        if output.status.success() { Ok(text(output.stdout)) } else { Err(text(output.stderr)) }
+        outcome(self.command(line).output().unwrap())
     }
 
     /// Applies policy 0 or 1, through whichever controller leads.

@@ -13,6 +13,7 @@ pub mod marked;
 pub mod metrics;
 pub mod oracle;
 pub mod ovs;
+pub mod process;
 pub mod random;
 pub mod traffic;
 pub mod updates;

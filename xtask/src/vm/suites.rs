@@ -13,7 +13,7 @@ use crate::shell::{cargo, command, output};
 const SUITES: &[(&str, &[&str])] = &[
     ("kernel", &[""]),
     ("packets", &[""]),
-    ("lab", &[""]),
+    ("lab", &["doctor::", "hosts::", "lifecycle::", "unprivileged::without"]),
     (
         "fabric",
         &[

@@ -1,4 +1,4 @@
-//! P4Runtime clients that others wrote, against a real XDP agent. The cases are in `python/`.
+//! P4Runtime clients that others wrote, against a real XDP agent. The cases are in `tests/python/`.
 
 use ringway_netdev::{Netns, Rig};
 use ringway_testkit::{python, require_root};

@@ -1,20 +1,17 @@
 //! `ringway agent --target bmv2`, and the process that it starts.
 
-use std::io::{BufRead, BufReader};
-use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::process::Command;
 
 use ringway_netdev::Rig;
+use ringway_testkit::process::{Server, outcome};
 use ringway_testkit::require_bmv2;
 
-const RINGWAY: &str = env!("CARGO_BIN_EXE_ringway");
+use crate::harness::{RINGWAY, eventually};
 
 fn refusal(arguments: &str) -> String {
     let mut agent = Command::new(RINGWAY);
     agent.args(["agent", "--listen=127.0.0.1:0"]).args(arguments.split(' '));
-    let output = agent.env("PATH", "/nowhere").output().unwrap();
-    assert!(!output.status.success());
-    String::from_utf8(output.stderr).unwrap()
+    outcome(agent.env("PATH", "/nowhere").output().unwrap()).unwrap_err()
 }
 
 /// The sockets in the switch's namespace, with their processes.
@@ -40,17 +37,9 @@ fn bmv2_is_reached_without_tcp_and_dies_with_a_killed_agent() {
     let Some(rig) = require_bmv2().then(|| Rig::or_skip(1)).flatten() else { return };
     let mut command = rig.switch().command(RINGWAY);
     command.args(["agent", "--target=bmv2", "--port=1=p1", "--capacity=16"]);
-    let mut agent = command.stdout(Stdio::piped()).spawn().unwrap();
-    let first_line = BufReader::new(agent.stdout.take().unwrap()).lines().next();
-    let (capturing, connected) = (sockets(&rig, "--packet"), sockets(&rig, "--tcp"));
-    agent.kill().and_then(|()| agent.wait()).unwrap();
-
-    assert_eq!(first_line.unwrap().unwrap(), "ready");
-    assert!(capturing.contains("simple_switch"), "{capturing}");
-    assert_eq!(connected, "");
-    let deadline = Instant::now() + Duration::from_secs(60);
-    while !sockets(&rig, "--packet").is_empty() {
-        assert!(Instant::now() < deadline, "BMv2 has outlived its agent");
-        std::thread::sleep(Duration::from_millis(10));
-    }
+    let agent = Server::start(&mut command);
+    assert!(sockets(&rig, "--packet").contains("simple_switch"));
+    assert_eq!(sockets(&rig, "--tcp"), "");
+    drop(agent);
+    eventually(|| sockets(&rig, "--packet").is_empty());
 }

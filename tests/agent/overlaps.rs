@@ -1,26 +1,19 @@
 //! A real agent in each overlap mode, with packets sent straight after every change.
 
-use std::io::{BufRead, BufReader};
-use std::process::{Child, Stdio};
+use std::process::Stdio;
 
 use ringway_flow::{Mac, Rule};
 use ringway_netdev::Rig;
 use ringway_p4runtime::{Atomicity, Bid, Client, Key, Role, Update};
+use ringway_testkit::process::Server;
 use ringway_testkit::random::Random;
 use ringway_testkit::traffic::PATIENCE;
 use ringway_testkit::{oracle, require_bmv2, rules};
 
-const RINGWAY: &str = env!("CARGO_BIN_EXE_ringway");
+use crate::harness::RINGWAY;
+
 /// The default address, here within the rig's namespace.
 const ADDRESS: &str = "127.0.0.1:9559";
-
-struct Agent(Child);
-
-impl Drop for Agent {
-    fn drop(&mut self) {
-        let _ = self.0.kill().and_then(|()| self.0.wait());
-    }
-}
 
 #[test]
 fn on_xdp() {
@@ -39,9 +32,7 @@ fn check(target: &str, overlap: &str) {
     let mut command = rig.switch().command(RINGWAY);
     command.args(["agent", "--port=1=p1", "--port=2=p2", "--capacity=4096"]);
     command.args(["--target", target, "--overlap", overlap]).stderr(Stdio::null());
-    let mut agent = Agent(command.stdout(Stdio::piped()).spawn().unwrap());
-    let ready = BufReader::new(agent.0.stdout.take().unwrap()).lines().next();
-    assert_eq!(ready.unwrap().unwrap(), "ready");
+    let _agent = Server::start(&mut command);
 
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     rig.switch().run(|| runtime.block_on(churn(&rig))).unwrap();

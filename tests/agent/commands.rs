@@ -1,12 +1,6 @@
-//! `ringway agent`, `probe`, `qos` and `sim`, as their users run them. Only the tests of real data
-//! planes need root.
+//! `ringway agent`, `qos` and `sim`.
 
-#[path = "agent/probe.rs"]
-mod probe;
-
-use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
-use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill};
@@ -16,71 +10,7 @@ use ringway_p4runtime::{Bid, Client, Event, Role};
 use ringway_testkit::{frames, port};
 use serde_json::{Value, json};
 
-const RINGWAY: &str = env!("CARGO_BIN_EXE_ringway");
-
-/// Runs `ringway`, and returns what it printed, or else what it complained of.
-fn ringway(line: &str, input: &str) -> Result<String, String> {
-    let mut command = Command::new(RINGWAY);
-    command.args(line.split(' ')).stdin(Stdio::piped());
-    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
-    let output = child.wait_with_output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    if output.status.success() { Ok(text(output.stdout)) } else { Err(text(output.stderr)) }
-}
-
-fn report(line: &str) -> Value {
-    serde_json::from_str(&ringway(&format!("{line} --json"), "").unwrap()).unwrap()
-}
-
-#[track_caller]
-fn assert_refused(line: &str, cause: &str) {
-    let complaint = ringway(line, "").unwrap_err();
-    assert!(complaint.contains(cause), "{line}: {complaint}");
-}
-
-fn eventually(condition: impl FnMut() -> bool) {
-    ringway_testkit::wait_for(Duration::from_secs(60), "the condition", condition);
-}
-
-struct Agent {
-    child: Child,
-    address: String,
-}
-
-impl Agent {
-    fn start(flags: &str) -> Self {
-        let mut command = Command::new(RINGWAY);
-        command.args(["agent", "--listen", "127.0.0.1:0"]).args(flags.split(' '));
-        command.env("RINGWAY_LOG", "info").stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut child = command.spawn().unwrap();
-        let log = BufReader::new(child.stderr.as_mut().unwrap()).lines().map(Result::unwrap);
-        let found = log.filter_map(|line| Some(line.split_once("listening on ")?.1.into())).next();
-        let ready = BufReader::new(child.stdout.as_mut().unwrap()).lines().next();
-        let agent = Self { child, address: found.unwrap_or_default() };
-        assert_eq!(ready.unwrap().unwrap(), "ready");
-        agent
-    }
-
-    fn add(&self, flows: &str) -> Result<String, String> {
-        ringway(&format!("flows add {} -", self.address), flows)
-    }
-
-    fn table(&self, number: usize) -> Value {
-        report(&format!("qos list {}", self.address))["tables"][number].take()
-    }
-}
-
-impl Drop for Agent {
-    fn drop(&mut self) {
-        let _ = (self.child.kill(), self.child.wait());
-    }
-}
-
-fn hosts(numbers: std::ops::Range<u8>, options: &str) -> String {
-    let flow = |it| format!("{options},priority={it},ip,nw_dst=10.0.0.{it},actions=output:2\n");
-    numbers.map(flow).collect()
-}
+use crate::harness::{Agent, assert_refused, eventually, hosts, report, ringway};
 
 #[test]
 fn a_bad_command_line_is_refused_with_its_cause() {
