@@ -32,8 +32,9 @@ pub use port_mode::{PortMode, PortSettings};
 pub use privileges::{Capability, require_privileges};
 #[doc(hidden)]
 pub use raw_socket::RawSocket;
+pub use rig::Rig;
 #[doc(hidden)]
-pub use rig::{Rig, skip};
+pub use rig::skip;
 #[doc(hidden)]
 pub use survey::Survey;
 pub use tap::Tap;

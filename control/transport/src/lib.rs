@@ -16,9 +16,7 @@ mod serve;
 
 pub use authority::{Authority, Holder};
 pub use credentials::Credentials;
-pub use ends::{check_exposure, endpoint, endpoint_in_the_clear, server};
-#[doc(hidden)]
-pub use ends::{explain, hung_up};
+pub use ends::{check_exposure, endpoint, endpoint_in_the_clear, explain, hung_up, server};
 pub use error::Error;
 pub use lane::Lane;
 pub use serve::serve;
