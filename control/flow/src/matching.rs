@@ -41,6 +41,17 @@ impl PortRange {
     /// Every port.
     pub const ANY: Self = Self { low: 0, high: u16::MAX };
 
+    /// The same ports as the fewest disjoint values and masks, lowest first.
+    pub fn masks(self) -> impl Iterator<Item = (u16, u16)> {
+        let (mut low, end) = (u32::from(self.low), u32::from(self.high) + 1);
+        std::iter::from_fn(move || {
+            let size = 1_u32 << low.trailing_zeros().min(end.checked_sub(low)?.checked_ilog2()?);
+            let block = (low as u16, !(size - 1) as u16);
+            low += size;
+            Some(block)
+        })
+    }
+
     fn contains(self, port: u128) -> bool {
         (self.low.into()..=self.high.into()).contains(&port)
     }

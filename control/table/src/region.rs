@@ -33,17 +33,12 @@ impl Span {
 
     /// The same values as disjoint values and masks.
     fn blocks(self) -> Vec<(u128, u128)> {
-        let (mut low, end) = match self {
-            Self::Bits { value, mask } => return vec![(value, mask)],
-            Self::Range(range) => (u128::from(range.low), u128::from(range.high) + 1),
-        };
-        let mut blocks = Vec::new();
-        while low < end {
-            let size = 1 << low.trailing_zeros().min((end - low).ilog2());
-            blocks.push((low, 0xffff & !(size - 1)));
-            low += size;
+        match self {
+            Self::Bits { value, mask } => vec![(value, mask)],
+            Self::Range(range) => {
+                range.masks().map(|(value, mask)| (value.into(), mask.into())).collect()
+            }
         }
-        blocks
     }
 
     /// Both as ranges, if one is a range and the other can be.
