@@ -1,4 +1,6 @@
 //! Biconnected components, by Tarjan's algorithm. Every cycle lies within one.
+//!
+//! petgraph finds the switches at which they meet, but not the components themselves.
 
 use ringway_topology::SwitchId;
 

@@ -4,7 +4,7 @@
 //! [`probe`] knows a switch only through [`Switch`], which also keeps the time, so the same code
 //! runs against an agent and against a simulated model. Its work is linear in the table's size, it
 //! removes its rules however it ends, and it lists what the data left [`Undecided`]. The
-//! [`Scores`] are kept in a [`Database`].
+//! [`Scores`] are kept in a [`Database`], which alone here touches a file.
 
 mod costs;
 mod database;

@@ -4,6 +4,7 @@
 use ringway_flow::{
     Fate, Field, Mac, Match, Priority, Rule, RuleKey, TableId, ether_type, ip_proto,
 };
+use ringway_table::region::overlap;
 
 /// The cookie of every rule that a probe writes: "rw-probe".
 pub const COOKIE: u64 = u64::from_be_bytes(*b"rw-probe");
@@ -79,15 +80,10 @@ impl Flow {
 /// Whether a rule of someone else's could take a probe's packet, and so send it to a host.
 pub(crate) fn could_take_packets(key: &RuleKey) -> bool {
     let ours = matching(SOURCES, DESTINATIONS, 0xffff_0000);
-    let agrees = |&field: &Field| match ours.get(field).zip(key.matches.get(field)) {
-        Some(((ours, our_mask), (theirs, their_mask))) => {
-            (ours ^ theirs) & our_mask & their_mask == 0
-        }
-        None => true,
-    };
+
     key.table == TableId::FIRST
         && key.priority >= Flow::new(0, -(SPAN as i16)).priority
-        && Field::ALL.iter().all(agrees)
+        && overlap(&ours, &key.matches)
 }
 
 fn matching(source: u32, destination: u32, mask: u32) -> Match {

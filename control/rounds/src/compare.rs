@@ -2,8 +2,7 @@
 
 use ringway_update as update;
 
-use crate::planner::UNLIMITED;
-use crate::solve::{Model, Problem, Solver};
+use crate::solve::{Model, Problem, Solver, UNLIMITED};
 use crate::{Baselines, Point};
 
 const RANDOM_DRAWS: u32 = 5;

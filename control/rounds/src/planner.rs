@@ -6,11 +6,8 @@ use std::time::{Duration, Instant};
 use ringway_topology::Topology;
 use ringway_update::{Change, Plan, Traffic};
 
-use crate::solve::{Misfit, Model, Solution, Solver, cap_at};
+use crate::solve::{Misfit, Model, Solution, Solver, UNLIMITED, cap_at};
 use crate::{Baseline, Error, Objective, Request, Shortfall, Summary, compare, translate};
-
-/// A cap that no switch reaches, and that sums do not overflow.
-pub(crate) const UNLIMITED: i64 = 1 << 40;
 
 /// A time limit that can be added to any moment.
 const LONGEST_SEARCH: Duration = Duration::from_secs(365 * 24 * 3600);
@@ -36,8 +33,7 @@ pub fn plan(
     capacities: &[Option<usize>],
     request: &Request,
 ) -> Result<Planned, Error> {
-    let limit = Some(request.time_limit.min(LONGEST_SEARCH)).filter(|limit| !limit.is_zero());
-    let deadline = limit.map(|limit| Instant::now() + limit);
+    let deadline = deadline(request.time_limit);
     let shares = translate::Shares::new(change.problem(), traffic);
     let problem = translate::problem(change.problem(), &shares);
     let caps = caps(&problem.sizes, capacities, request.max_overhead)?;
@@ -45,13 +41,8 @@ pub fn plan(
     let solver = Solver::new(&problem, &model, caps.clone(), deadline);
     let refuse = |misfit| no_fit(topology, &caps, request, &misfit);
 
-    let (solution, plan) = if request.baseline == Some(Baseline::TwoPhase) {
-        (solver.solution(solver.random(1, 0)), change.two_phase()?)
-    } else {
-        let solution = solve(&solver, request, shares.known).map_err(refuse)?;
-        let plan = change.plan(&solution.order.round_of)?;
-        (solution, plan)
-    };
+    let solution = solve(&solver, request, shares.known).map_err(refuse)?;
+    let plan = change.plan(&solution.order.round_of)?;
     // The writes have the last word, and a baseline has not been held to the caps yet.
     let peaks: Vec<_> = plan.peaks.iter().map(|&peak| peak as i64).collect();
     if peaks.iter().zip(&caps).any(|(peak, cap)| peak > cap) {
@@ -79,6 +70,11 @@ pub fn plan(
     Ok(Planned { plan, summary })
 }
 
+/// With no time there is none, and only the heuristic runs.
+fn deadline(time_limit: Duration) -> Option<Instant> {
+    (!time_limit.is_zero()).then(|| Instant::now() + time_limit.min(LONGEST_SEARCH))
+}
+
 fn caps(
     sizes: &[i64],
     capacities: &[Option<usize>],
@@ -97,6 +93,7 @@ fn caps(
 
 fn solve(solver: &Solver<'_>, request: &Request, traffic_known: bool) -> Result<Solution, Misfit> {
     let mut solution = match (request.baseline, request.objective) {
+        (Some(Baseline::TwoPhase), _) => return Ok(solver.solution(solver.random(1, 0))),
         (Some(Baseline::Random(rounds)), _) => {
             return Ok(solver.solution(solver.random(rounds.get(), 0)));
         }

@@ -3,8 +3,7 @@
 use ringway_topology::Topology;
 use ringway_update::{self as update, Entries, Plan, Size, Traffic};
 
-use crate::planner::UNLIMITED;
-use crate::solve::{Entry, Order, Problem};
+use crate::solve::{Entry, Order, Problem, UNLIMITED};
 use crate::{RoundSummary, SwitchSummary};
 
 /// The weight that all slices share equally, so that one without traffic still moves when it can.

@@ -81,6 +81,18 @@ impl Graph {
         self.edges[start as usize..end as usize].iter().map(|edge| edge.1)
     }
 
+    /// Counts `id` as done in `needs`, and gives those that waited for nothing else.
+    pub(crate) fn release(
+        &self,
+        id: RequestId,
+        needs: &mut [u32],
+    ) -> impl Iterator<Item = RequestId> {
+        self.after(id).filter(|then| {
+            needs[then.index()] -= 1;
+            needs[then.index()] == 0
+        })
+    }
+
     /// Whether each request waits for the one before, which leaves no order to choose.
     pub(crate) fn is_chain(&self) -> bool {
         self.sorted.is_sorted_by(|&first, &then| self.after(first).any(|id| id == then))
@@ -114,12 +126,7 @@ impl Graph {
         let mut sorted = Vec::with_capacity(needs.len());
         while let Some(Reverse(id)) = free.pop() {
             sorted.push(id);
-            for then in self.after(id) {
-                needs[then.index()] -= 1;
-                if needs[then.index()] == 0 {
-                    free.push(Reverse(then));
-                }
-            }
+            free.extend(self.release(id, &mut needs).map(Reverse));
         }
         match self.ids().find(|id| needs[id.index()] > 0) {
             None => Ok(sorted),

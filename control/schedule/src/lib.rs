@@ -15,7 +15,6 @@ mod options;
 mod outcome;
 mod pattern;
 mod plan;
-mod run;
 mod scheduler;
 mod tuner;
 

@@ -61,6 +61,13 @@ pub enum Wait {
     Hold,
 }
 
+impl Wait {
+    /// What it takes for some packets to have left, by whether any of them can be held.
+    pub(crate) fn until_gone(can_be_held: bool) -> Self {
+        if can_be_held { Self::Hold } else { Self::Drain }
+    }
+}
+
 /// A change to one entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(clippy::large_enum_variant, reason = "most plans have as many of one as of another")]

@@ -21,6 +21,7 @@ mod wait;
 
 use ringway_flow::{Port, Rule, text};
 use ringway_input::Source;
+use ringway_topology::Topology;
 
 pub use gates::{
     find_program, python, require_bmv2, require_p4c, require_programs, require_root, shared_data,
@@ -32,6 +33,11 @@ pub use wait::wait_for;
 /// The port with this number.
 pub fn port(number: u16) -> Port {
     Port::new(number.into()).expect("a port number")
+}
+
+/// The network in a topology file's text.
+pub fn parse_topology(text: &str) -> Topology {
+    Topology::parse(&Source::decode("test", text.as_bytes())).unwrap_or_else(|it| panic!("{it}"))
 }
 
 /// The rules of a flow file's text. Those of a ClassBench set output to port 2.

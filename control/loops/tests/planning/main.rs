@@ -6,13 +6,9 @@ mod quality;
 mod shapes;
 mod validator;
 
-use ringway_input::Source;
 use ringway_loops::{Options, Plan};
+use ringway_testkit::parse_topology as parse;
 use ringway_topology::Topology;
-
-fn parse(text: &str) -> Topology {
-    Topology::parse(&Source::decode("test", text.as_bytes())).unwrap()
-}
 
 fn lengths(min_len: usize, max_len: usize) -> Options {
     let mut options = Options::default();

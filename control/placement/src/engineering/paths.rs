@@ -3,7 +3,8 @@
 //! The paths not yet found fall into branches, each with a fixed start and some arcs that may not
 //! come next. A branch is searched only once no other could hold a shorter path, so a path costs
 //! about one search. Of equally short ones, those that part soonest come first, and ties are broken
-//! differently for each pair, so that the paths share few switches.
+//! differently for each pair, so that the paths share few switches. petgraph's
+//! `k_shortest_path` gives only the lengths of walks.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};

@@ -70,6 +70,14 @@ impl<'a> Problem<'a> {
         0..self.network.switches.len()
     }
 
+    fn table(&self, switch: usize) -> Resource {
+        self.times().end + switch
+    }
+
+    fn lane(&self, lane: usize) -> Resource {
+        2 * self.times().end + lane
+    }
+
     /// The numbers of a demand's paths, shortest first.
     pub(super) fn choices(&self, demand: usize) -> Range<usize> {
         0..self.paths[demand].len()
@@ -87,15 +95,14 @@ impl<'a> Problem<'a> {
     /// What a path takes, in the order of its hops.
     pub(super) fn uses(&self, demand: usize, choice: usize) -> Vec<Use> {
         let (path, demand) = (&self.paths[demand][choice], &self.demands[demand]);
-        let switches = self.times().end;
         let mut uses = Vec::with_capacity(3 * path.len() + 4);
         let mut take = |resource: Resource, amount| {
-            if resource < switches || self.limits[resource].is_finite() {
+            if self.times().contains(&resource) || self.limits[resource].is_finite() {
                 uses.push((resource, amount));
             }
         };
         if let Some(to_host) = self.hosts.get(&demand.from) {
-            take(2 * switches + to_host + 1, demand.mbps);
+            take(self.lane(to_host + 1), demand.mbps);
         }
         let arcs = path.iter().map(|&arc| (self.lanes[arc as usize].port, Some(arc as usize)));
         for (port, lane) in arcs.chain([(demand.to, self.hosts.get(&demand.to).copied())]) {
@@ -105,10 +112,10 @@ impl<'a> Problem<'a> {
                 Some(_) => take(index, self.time(index, Kind::Modify, demand)),
                 None => {
                     take(index, self.time(index, Kind::Add, demand));
-                    take(switches + index, 1.0);
+                    take(self.table(index), 1.0);
                 }
             }
-            lane.into_iter().for_each(|lane| take(2 * switches + lane, demand.mbps));
+            lane.into_iter().for_each(|lane| take(self.lane(lane), demand.mbps));
         }
         uses
     }
@@ -138,16 +145,14 @@ impl<'a> Problem<'a> {
 
     /// What it means that a table or a lane is short.
     pub(super) fn misfit(&self, resource: Resource) -> Misfit {
-        let switches = self.times().end;
-        let table = self.network.topology.switch_ids().nth(resource - switches);
-        table.map_or_else(
-            || Misfit::Bandwidth(self.lanes[resource - 2 * switches].port),
-            Misfit::Table,
-        )
+        match self.network.topology.switch_ids().nth(resource - self.table(0)) {
+            Some(switch) => Misfit::Table(switch),
+            None => Misfit::Bandwidth(self.lanes[resource - self.lane(0)].port),
+        }
     }
 
     pub(super) fn utilisation(&self, loads: &[f64]) -> f64 {
-        let lanes = self.lanes.iter().zip(&loads[2 * self.times().end..]);
+        let lanes = self.lanes.iter().zip(&loads[self.lane(0)..]);
         lanes.map(|(lane, load)| (lane.carried + load) / lane.mbps).fold(0.0, f64::max)
     }
 }

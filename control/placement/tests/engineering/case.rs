@@ -5,16 +5,12 @@ use std::collections::{HashMap, HashSet};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use ringway_flow::{Priority, TableId};
-use ringway_input::Source;
 use ringway_placement::{Demand, Network, Options};
 use ringway_schedule::{Line, Order, SwitchCosts};
+pub(crate) use ringway_testkit::parse_topology as parse;
 use ringway_topology::{Endpoint, LinkId, Topology};
 
 pub(crate) type Path = Vec<Endpoint>;
-
-pub(crate) fn parse(text: &str) -> Topology {
-    Topology::parse(&Source::decode("test", text.as_bytes())).unwrap()
-}
 
 /// The paper's vendor A.
 pub(crate) fn vendor_a() -> SwitchCosts {

@@ -3,11 +3,9 @@
 use std::collections::BTreeMap;
 
 use ringway_flow::{Rule, RuleKey};
-use ringway_input::Source;
 use ringway_table::region::overlap;
 use ringway_testkit::random::Random;
 use ringway_testkit::rules;
-use ringway_topology::Topology;
 
 use crate::network::Network;
 
@@ -79,7 +77,7 @@ fn base(random: &mut Random) -> String {
 
 fn case(seed: u64) -> Network {
     let random = &mut Random::new(seed);
-    let topology = Topology::parse(&Source::decode("tiers", TIERS.as_bytes())).unwrap();
+    let topology = ringway_testkit::parse_topology(TIERS);
     let mut held = [(); 6].map(|()| base(random));
     let odd = random.pick(&[4, 16, 1000]);
     let mut counts = [60, random.pick(&[0, 20, 50]), random.below(6), random.below(3), 0, 0];

@@ -7,10 +7,12 @@ use crate::Figure;
 use crate::estimate::SIGMAS;
 
 /// However well a time repeats, the model is only trusted to this share of it, and a microsecond.
-const MODEL_ERROR: (f64, f64) = (0.05, 0.001);
+const MODEL_ERROR_SHARE: f64 = 0.05;
+const MODEL_ERROR_MS: f64 = 0.001;
 
 /// A cost that changes by less than this share of itself and so many milliseconds is taken as flat.
-const LEAST_CHANGE: (f64, f64) = (0.25, 0.02);
+const LEAST_CHANGE_SHARE: f64 = 0.25;
+const LEAST_CHANGE_MS: f64 = 0.02;
 
 /// Mazu's model of a cost that grows with a number of rules: max(a, b + c × rules).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,7 +34,8 @@ pub(super) struct Point {
 
 impl Point {
     fn weight(&self) -> f64 {
-        let error = (self.y.error / SIGMAS).hypot(MODEL_ERROR.0 * self.y.value + MODEL_ERROR.1);
+        let error =
+            (self.y.error / SIGMAS).hypot(MODEL_ERROR_SHARE * self.y.value + MODEL_ERROR_MS);
         error.powi(-2)
     }
 }
@@ -80,7 +83,7 @@ impl Fit {
 
 /// Whether a change to a cost of `base` is both beyond its error and worth acting on.
 pub(super) fn matters(change: Figure, base: f64) -> bool {
-    change.value > change.error.max(LEAST_CHANGE.0 * base).max(LEAST_CHANGE.1)
+    change.value > change.error.max(LEAST_CHANGE_SHARE * base).max(LEAST_CHANGE_MS)
 }
 
 /// The weighted mean.

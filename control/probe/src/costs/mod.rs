@@ -2,14 +2,16 @@
 
 mod fit;
 mod run;
+mod script;
 
 use ringway_schedule::Order;
 use serde::{Deserialize, Serialize};
 
 pub use self::fit::Fit;
 use self::fit::Point;
+use self::run::Timing;
 pub(crate) use self::run::Timings;
-use self::run::{Context, Timing};
+use self::script::Context;
 use crate::{Figure, Operation};
 
 /// The time that each write adds to its batch.
@@ -65,17 +67,9 @@ impl Costs {
         let less_held =
             |it: &Timing| Timing { ms: it.ms.less(add_per_held_ms.times(it.context.held)), ..*it };
         let adds: Vec<_> = adds.map(less_held).collect();
-        let [rising, falling] =
-            [Order::Ascending, Order::Descending].map(|it| Adds::fit(&adds, it));
-        let is_clear = rising.fit.grows() != falling.fit.grows()
-            || !rising.fit.grows()
-            || rising.misfit.max(falling.misfit) > 2.0 * rising.misfit.min(falling.misfit);
+        let (best, is_clear) = Adds::in_preferred_order(&adds);
         let bias = timings.call().value / timings.scale.unwrap_or(1) as f64;
-        let best = match (rising.fit.grows(), falling.fit.grows()) {
-            (false, false) => Adds::fit(&adds, Order::Any),
-            (true, other) if !other || rising.misfit < falling.misfit => rising,
-            _ => falling,
-        };
+
         let mut costs = Self {
             order: best.order,
             add: best.fit,
@@ -104,6 +98,20 @@ struct Adds {
 }
 
 impl Adds {
+    /// The order that explains the adds best, and whether it clearly does.
+    fn in_preferred_order(adds: &[Timing]) -> (Self, bool) {
+        let [rising, falling] = [Order::Ascending, Order::Descending].map(|it| Self::fit(adds, it));
+        let is_clear = rising.fit.grows() != falling.fit.grows()
+            || !rising.fit.grows()
+            || rising.misfit.max(falling.misfit) > 2.0 * rising.misfit.min(falling.misfit);
+        let best = match (rising.fit.grows(), falling.fit.grows()) {
+            (false, false) => Self::fit(adds, Order::Any),
+            (true, other) if !other || rising.misfit < falling.misfit => rising,
+            _ => falling,
+        };
+        (best, is_clear)
+    }
+
     fn fit(adds: &[Timing], order: Order) -> Self {
         let displaced = |it: &Timing| match order {
             Order::Ascending => it.context.above,

@@ -5,6 +5,8 @@ mod layers;
 mod policy;
 mod slope;
 
+use std::ops::Range;
+
 use ringway_flow::RuleKey;
 
 use self::layers::Staircase;
@@ -12,7 +14,7 @@ use self::policy::Edge;
 use crate::costs::Timings;
 use crate::reserved::could_take_packets;
 use crate::session::Session;
-use crate::{COOKIE, Costs, Error, Layer, Operation, Pattern, Question, Scores, Switch};
+use crate::{COOKIE, Costs, Error, Figure, Layer, Operation, Pattern, Question, Scores, Switch};
 
 /// How to probe.
 #[derive(Clone, Debug)]
@@ -170,20 +172,7 @@ impl Probe<'_> {
         scores.resolution_ms = stairs.resolution;
         stairs.doubts.iter().for_each(|&why| scores.doubt(Question::Layers, why));
 
-        let (mut cached, mut edges) = (0, Vec::new());
-        for pair in found.windows(2) {
-            cached += pair[0].0.len();
-            let (quick, slow) = (pair[0].1.value, pair[1].1.value);
-            edges.push((slow / quick, Edge { cached, size, height: slow - quick, keeps_newest }));
-        }
-        if edges.iter().any(|(_, edge)| edge.height <= 0.0) {
-            scores.doubt(Question::CachePolicy, "the layers do not get slower one by one");
-            return Ok(None);
-        }
-        if edges.is_empty() && !scores.is_decided(Question::Layers) {
-            scores.doubt(Question::CachePolicy, "only one layer was seen");
-        }
-        Ok(edges.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, edge)| edge))
+        Ok(clearest_edge(&found, keeps_newest, scores))
     }
 
     fn policy(&mut self, edge: Edge) -> Result<(), Error> {
@@ -213,4 +202,27 @@ impl Probe<'_> {
             scores.doubt(Question::Costs, "either order of priorities may be the quicker");
         }
     }
+}
+
+/// The edge with the largest ratio of round trips between `layers`, which come fastest first.
+fn clearest_edge(
+    layers: &[(Range<usize>, Figure)],
+    keeps_newest: bool,
+    scores: &mut Scores,
+) -> Option<Edge> {
+    let size = layers.iter().map(|(places, _)| places.len()).sum();
+    let (mut cached, mut edges) = (0, Vec::new());
+    for pair in layers.windows(2) {
+        cached += pair[0].0.len();
+        let (quick, slow) = (pair[0].1.value, pair[1].1.value);
+        edges.push((slow / quick, Edge { cached, size, height: slow - quick, keeps_newest }));
+    }
+    if edges.iter().any(|(_, edge)| edge.height <= 0.0) {
+        scores.doubt(Question::CachePolicy, "the layers do not get slower one by one");
+        return None;
+    }
+    if edges.is_empty() && !scores.is_decided(Question::Layers) {
+        scores.doubt(Question::CachePolicy, "only one layer was seen");
+    }
+    edges.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, edge)| edge)
 }

@@ -15,7 +15,8 @@ const LOOKS: [usize; 3] = [12, 24, 48];
 
 /// The share of the whole climb that one piece may have, in a slope and in what may yet be one.
 /// With up to four layers, one piece has at least a third.
-const SHARE: (f64, f64) = (0.3, 0.45);
+const SLOPE_SHARE: f64 = 0.3;
+const UNDECIDED_SHARE: f64 = 0.45;
 
 /// The height of the slope over the whole table, if there is one. `survey` has a round trip from
 /// each of some evenly spaced places, which is enough to rule most tables out.
@@ -28,7 +29,7 @@ pub(super) fn height(
     let mut levels: Vec<_> = survey.chunks_exact(survey.len() / PLACES).map(level).collect();
     let (mut order, mut times) = (Vec::from_iter(0..PLACES), vec![Vec::new(); PLACES]);
     for look in LOOKS {
-        if !shares(&levels).all(|share| share.abs() <= SHARE.1) {
+        if !shares(&levels).all(|share| share.abs() <= UNDECIDED_SHARE) {
             break;
         }
         while times[0].len() < look {
@@ -38,7 +39,7 @@ pub(super) fn height(
             }
         }
         levels = times.iter().map(|times| level(times)).collect();
-        if shares(&levels).all(|share| share > 0.0 && share <= SHARE.0) {
+        if shares(&levels).all(|share| share > 0.0 && share <= SLOPE_SHARE) {
             let climb = (levels[PLACES - 1] - levels[0]).abs();
             return Ok(Some(climb * PLACES as f64 / (PLACES - 1) as f64));
         }

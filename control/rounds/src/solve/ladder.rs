@@ -7,9 +7,10 @@ use std::time::Instant;
 
 use super::bound::{Floors, Suspects};
 use super::budget::{Budget, part_of_the_way};
-use super::exact::{self, Question};
+use super::exact;
 use super::model::{Model, next_overhead};
 use super::order::Order;
+use super::program::Question;
 use super::search::Search;
 
 /// Less than one entry's worth of any table.

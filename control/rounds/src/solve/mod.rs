@@ -11,6 +11,7 @@ mod ledger;
 mod model;
 mod order;
 mod pool;
+mod program;
 mod search;
 #[cfg(test)]
 mod tests;
@@ -19,12 +20,12 @@ use std::time::Instant;
 
 use self::bound::Floors;
 use self::budget::{Budget, part_of_the_way};
-use self::exact::Question;
 use self::greedy::Prefer;
 use self::heuristic::Heuristic;
 use self::ladder::{Ladder, Measure};
-pub(crate) use self::model::{Entry, Model, Problem, cap_at};
+pub(crate) use self::model::{Entry, Model, Problem, UNLIMITED, cap_at};
 pub(crate) use self::order::Order;
+use self::program::Question;
 use self::search::Search;
 
 /// An order, and what is proven about all others that keep to the caps.

@@ -2,6 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
+/// A cap that no switch reaches, and that sums do not overflow.
+pub(crate) const UNLIMITED: i64 = 1 << 40;
+
 /// Entries of one switch that come and go together. They are held from the first round of any
 /// slice of `from` to the last round of any of `until`. An empty list leaves that end open.
 #[derive(Clone, Debug)]
@@ -174,11 +177,17 @@ impl Model {
         let mut held = self.fixed.clone();
         self.touches.iter().flatten().for_each(|touch| held[touch.switch] += touch.own[when]);
         for entry in &self.shared {
-            if if when == BEFORE { &entry.from } else { &entry.until }.is_empty() {
+            let bounding = if when == BEFORE { &entry.from } else { &entry.until };
+            if bounding.is_empty() {
                 held[entry.switch] += entry.count;
             }
         }
         held
+    }
+
+    /// The rounds that the average byte waits.
+    pub(super) fn delay(&self, round_of: &[usize]) -> f64 {
+        round_of.iter().zip(&self.volumes).map(|(&round, volume)| round as f64 * volume).sum()
     }
 
     /// `caps`, lowered to what `overhead` allows.

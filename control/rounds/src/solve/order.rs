@@ -25,9 +25,9 @@ impl Order {
         used.dedup();
         round_of.iter_mut().for_each(|round| *round = used.partition_point(|used| used < round));
         let peaks = peaks(model, &round_of);
-        let delay: f64 = round_of.iter().zip(&model.volumes).map(|(&at, v)| at as f64 * v).sum();
+        let mean_round = 1.0 + model.delay(&round_of);
         let overhead = model.overhead(&peaks);
-        Self { round_of, rounds: used.len(), peaks, overhead, mean_round: 1.0 + delay }
+        Self { round_of, rounds: used.len(), peaks, overhead, mean_round }
     }
 
     /// The paper's baseline: equally many slices in each round, chosen at random.

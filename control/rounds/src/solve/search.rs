@@ -91,8 +91,7 @@ impl<'a> Search<'a> {
         while !budget.is_spent() {
             let crowded = self.crowded(budget);
             if crowded.is_empty() {
-                let rounds = self.ledger.round_of.iter();
-                let delay = rounds.zip(&model.volumes).map(|(&at, v)| at as f64 * v).sum();
+                let delay = model.delay(&self.ledger.round_of);
                 if best.as_ref().is_none_or(|best| delay < best.0) {
                     best = Some((delay, self.ledger.round_of.clone()));
                 }

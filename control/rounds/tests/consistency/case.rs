@@ -5,7 +5,6 @@
 use std::fmt;
 
 use ringway_flow::{Field, Header, Port, Rule, text};
-use ringway_input::Source;
 use ringway_testkit::random::Random;
 use ringway_topology::{Endpoint, SwitchId, Topology};
 
@@ -156,5 +155,5 @@ fn topology(random: &mut Random) -> Topology {
     };
     let (hosts, switches, links) = (nodes('h', hosts), nodes('s', switches), links.join(","));
     let text = format!(r#"{{"hosts":{{{hosts}}},"switches":{{{switches}}},"links":[{links}]}}"#);
-    Topology::parse(&Source::decode("random", text.as_bytes())).unwrap()
+    ringway_testkit::parse_topology(&text)
 }

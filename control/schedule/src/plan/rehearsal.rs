@@ -56,17 +56,12 @@ impl Stage<'_> {
         let mut switches: Vec<_> = self.lanes.iter().map(switch).collect();
         let mut needs = graph.needs.clone();
         let mut freed: Vec<_> = graph.ids().filter(|id| needs[id.index()] == 0).collect();
-        let mut release = |id, freed: &mut Vec<_>| {
-            for then in graph.after(id) {
-                needs[then.index()] -= 1;
-                freed.extend((needs[then.index()] == 0).then_some(then));
-            }
-        };
+
         let (mut score, mut woken, mut ends) = (Score::default(), Vec::new(), BinaryHeap::new());
         loop {
             while let Some(id) = freed.pop() {
                 if graph.tasks[id.index()].is_none() {
-                    release(id, &mut freed);
+                    freed.extend(graph.release(id, &mut needs));
                     continue;
                 }
                 let lane = self.lane_of[id.index()];
@@ -86,7 +81,7 @@ impl Stage<'_> {
             for Sent { id, .. } in switches[lane].batch.drain(..) {
                 let deadline = graph.tasks[id.index()].and_then(|task| task.install_by);
                 score.misses += usize::from(deadline.is_some_and(|it| it < self.now + end));
-                release(id, &mut freed);
+                freed.extend(graph.release(id, &mut needs));
             }
             woken.push(lane);
             if best.is_some_and(|best| score >= best) {

@@ -1,6 +1,8 @@
 //! Runs DAGs as they arrive, one batch at a time on each switch.
 
 mod progress;
+mod queues;
+mod run;
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -9,11 +11,11 @@ use std::time::Instant;
 use ringway_topology::SwitchId;
 use rustc_hash::FxHashMap;
 
-use self::progress::End;
+use self::queues::Queues;
+use self::run::{End, Phase, Ref, Run};
 use crate::graph::Graph;
 use crate::lane::Lane;
 use crate::plan::Plan;
-use crate::run::{Phase, Queues, Ref, Run};
 use crate::{Cycle, Dag, DagId, Occupancy, Options, Outcome, SwitchCosts};
 
 /// The payloads of requests for one switch, in the order that suits it. None depends on another,

@@ -7,18 +7,11 @@ use std::time::Instant;
 use ringway_topology::SwitchId;
 
 use super::Scheduler;
+use super::queues::{Class, Ticket};
+use super::run::{End, Phase, Ref, Run};
+use crate::Strategy;
+use crate::graph::Task;
 use crate::pattern::Pattern;
-use crate::run::{Class, Phase, Ref, Run, Ticket};
-use crate::{Miss, Strategy};
-
-/// How a request or a join ended.
-#[derive(Clone, Copy)]
-pub(super) enum End {
-    Done(Instant),
-    Reached,
-    Failed,
-    Skipped,
-}
 
 impl<T> Scheduler<T> {
     pub(super) fn start(&mut self, mut run: Run<T>) {
@@ -50,22 +43,24 @@ impl<T> Scheduler<T> {
                 None => self.settle(request, End::Reached),
                 Some(task) => {
                     progress.phase = Phase::Queued;
-                    let queues = &mut self.queues[task.switch.index()];
-                    let pattern = Pattern::preferred(&self.lanes[task.switch.index()].costs);
-                    let (class, age, rank) = match self.options.strategy {
-                        Strategy::Arrival | Strategy::CriticalPath => {
-                            (Class::Small, 0, run.plan.rank(id))
-                        }
-                        _ if run.plan.is_ranked() => (Class::Planned, dag.0, run.plan.rank(id)),
-                        _ => (Class::Small, queues.batches, pattern.place(&task.operation)),
-                    };
-                    let deadline = run.plan.deadline(id);
-                    let class = if deadline.is_some() { Class::Urgent } else { class };
-                    queues.push(class, Ticket { deadline, age, rank, request });
-                    self.announce(task.switch);
+                    self.queue(request, &task);
                 }
             }
         }
+    }
+
+    fn queue(&mut self, request @ (dag, id): Ref, task: &Task) {
+        let (plan, queues) = (&self.runs[&dag].plan, &mut self.queues[task.switch.index()]);
+        let pattern = Pattern::preferred(&self.lanes[task.switch.index()].costs);
+        let (class, age, rank) = match self.options.strategy {
+            Strategy::Arrival | Strategy::CriticalPath => (Class::Small, 0, plan.rank(id)),
+            _ if plan.is_ranked() => (Class::Planned, dag.0, plan.rank(id)),
+            _ => (Class::Small, queues.batches, pattern.place(&task.operation)),
+        };
+        let deadline = plan.deadline(id);
+        let class = if deadline.is_some() { Class::Urgent } else { class };
+        queues.push(class, Ticket { deadline, age, rank, request });
+        self.announce(task.switch);
     }
 
     pub(super) fn announce(&mut self, switch: SwitchId) {
@@ -78,22 +73,12 @@ impl<T> Scheduler<T> {
     /// Records how a request ended, and frees those that waited only for it.
     pub(super) fn settle(&mut self, request @ (dag, id): Ref, end: End) {
         let Some(run) = self.runs.get_mut(&dag) else { return };
-        run.progress[id.index()].phase = Phase::Gone;
-        if let Some(task) = run.graph.tasks[id.index()] {
-            match (end, task.install_by) {
-                (End::Done(now), Some(deadline)) if now > deadline => {
-                    let miss = Miss { request: id, switch: task.switch, late: now - deadline };
-                    run.outcome.missed.push(miss);
-                }
-                (End::Failed, _) => run.outcome.failed.push(id),
-                (End::Skipped, _) => run.outcome.skipped.push(id),
-                _ => {}
-            }
-            if let Entry::Occupied(latest) = self.latest.entry((task.switch, task.operation.entry))
-                && *latest.get() == request
-            {
-                latest.remove();
-            }
+        run.record(id, end);
+        if let Some(task) = run.graph.tasks[id.index()]
+            && let Entry::Occupied(latest) = self.latest.entry((task.switch, task.operation.entry))
+            && *latest.get() == request
+        {
+            latest.remove();
         }
         for then in run.graph.after(id) {
             let progress = &mut run.progress[then.index()];
@@ -110,7 +95,6 @@ impl<T> Scheduler<T> {
             self.freed.extend((progress.unsettled == 0).then_some((dag, then)));
         }
         let follower = run.progress[id.index()].follower;
-        run.unsettled -= 1;
         if run.unsettled == 0 {
             self.outcomes.extend(self.runs.remove(&dag).map(|run| run.outcome));
         }

@@ -76,13 +76,9 @@ impl Tuner {
         make: impl FnMut(&[Write]) -> Result<(), Stopped<E>>,
     ) -> Result<(), E> {
         self.step(make, |tuner| {
-            tuner
-                .store
-                .leftovers
-                .first()
-                .copied()
-                .into_iter()
-                .for_each(|id| tuner.store.remove(id));
+            if let Some(&id) = tuner.store.leftovers.first() {
+                tuner.store.remove(id);
+            }
         })
     }
 

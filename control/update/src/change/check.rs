@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use ringway_flow::{Fate, Field, Port, Rule, TableId};
+use ringway_flow::{Field, Rule, TableId};
 use ringway_topology::{SwitchId, Topology};
 
-use super::survey::Survey;
-use crate::reach::{Difference, End, Flight, Network, Side, Sight};
-use crate::sets::{Label, Node, Shape, Var};
+use super::describe::{Fault, about_rule, describe};
+use crate::reach::{Difference, End, Flight, Network, Sight};
+use crate::sets::{Label, Node, Shape, Space, Var};
 use crate::{Error, Finding, Kind, Policy};
 
 /// More errors than this are not listed.
@@ -34,28 +34,6 @@ pub(super) fn reserved(topology: &Topology, old: &Policy, new: &Policy) -> Resul
     });
     let errors: Vec<_> = errors.take(MAX_ERRORS).collect();
     if errors.is_empty() { Ok(()) } else { Err(Error::Refused(errors)) }
-}
-
-fn about_rule(
-    topology: &Topology,
-    kind: Kind,
-    switch: SwitchId,
-    rule: &Rule,
-    cause: &str,
-) -> Finding {
-    let message = format!("{}: rule \"{rule}\" {cause}", topology.switch(switch).name);
-    Finding { kind, switch, rule: Some(*rule), example: None, message }
-}
-
-/// What is wrong. Each is reported once, whatever the number of packets that show it.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Fault {
-    /// From its lowest switch on.
-    Loop(Vec<SwitchId>),
-    NoSuchPort(SwitchId, Port),
-    Miss(SwitchId, TableId),
-    IngressPort(SwitchId),
-    Tie(SwitchId, TableId),
 }
 
 #[derive(Default)]
@@ -94,12 +72,6 @@ impl Check {
         verdict: Label,
         [old, new]: &[Vec<(Flight, Sight)>; 2],
     ) {
-        let sets = |wanted: fn(&Flight, &End) -> bool| -> Vec<_> {
-            let ends = old
-                .iter()
-                .filter(|(flight, sight)| matches!(sight, Sight::End(end) if wanted(flight, end)));
-            ends.map(|(flight, _)| flight.set).collect()
-        };
         for &(flight, ref sight) in new {
             let fault = match sight {
                 Sight::End(End::Miss) => Fault::Miss(flight.switch, flight.table),
@@ -111,17 +83,7 @@ impl Check {
             if self.faults.contains_key(&fault) {
                 continue;
             }
-            let space = &mut network.space;
-            let set = if flight.port.is_some() {
-                let lost = sets(|flight, end| {
-                    flight.port.is_some() && matches!(end, End::Miss | End::IngressPort)
-                });
-                let lost = space.union(&lost);
-                space.minus(flight.set, lost)
-            } else {
-                let delivered = space.union(&sets(|_, end| matches!(end, End::Delivered(..))));
-                space.and(flight.set, delivered)
-            };
+            let set = newly_lost(&mut network.space, &flight, old);
             match set {
                 Node::EMPTY => {}
                 _ if flight.is_first() => {
@@ -146,11 +108,11 @@ impl Check {
         }
     }
 
-    /// The warnings, if there are no errors.
+    /// The warnings, if there are no errors. `in_transit` is the survey's.
     pub(super) fn finish(
         mut self,
         network: &mut Network,
-        survey: &Survey,
+        in_transit: &[[bool; 2]],
         difference: &Difference,
         focus: Node,
     ) -> Result<Vec<Finding>, Error> {
@@ -159,13 +121,9 @@ impl Check {
         }
         for (verdict, flight) in std::mem::take(&mut self.turned_away) {
             // A host can hit a rule that is there for packets in transit, but is not meant to.
-            if network.turns(verdict).iter().any(|&write| !survey.in_transit[write][0]) {
-                self.add_dead_end(
-                    network,
-                    Fault::Miss(flight.switch, flight.table),
-                    flight.switch,
-                    flight,
-                );
+            if network.turns(verdict).iter().any(|&write| !in_transit[write][0]) {
+                let fault = Fault::Miss(flight.switch, flight.table);
+                self.add_dead_end(network, fault, flight.switch, flight);
             }
         }
         let is_error = |fault: &Fault| matches!(fault, Fault::Loop(_) | Fault::NoSuchPort(..));
@@ -183,6 +141,25 @@ impl Check {
     }
 }
 
+/// The packets of a dead end that fared better on their `old` way.
+fn newly_lost(space: &mut Space, dead_end: &Flight, old: &[(Flight, Sight)]) -> Node {
+    let mut ending = |wanted: fn(&Flight, &End) -> bool| {
+        let ends = old
+            .iter()
+            .filter(|(flight, sight)| matches!(sight, Sight::End(end) if wanted(flight, end)));
+        space.union(&ends.map(|(flight, _)| flight.set).collect::<Vec<_>>())
+    };
+    if dead_end.port.is_some() {
+        let lost = ending(|flight, end| {
+            flight.port.is_some() && matches!(end, End::Miss | End::IngressPort)
+        });
+        space.minus(dead_end.set, lost)
+    } else {
+        let delivered = ending(|_, end| matches!(end, End::Delivered(..)));
+        space.and(dead_end.set, delivered)
+    }
+}
+
 /// Of a narrowed analysis only the changed rules can be judged: all their packets were followed.
 fn unreachable(network: &Network, difference: &Difference, focus: Node) -> Vec<Finding> {
     let (topology, mut findings) = (network.topology(), Vec::new());
@@ -196,42 +173,4 @@ fn unreachable(network: &Network, difference: &Difference, focus: Node) -> Vec<F
         );
     }
     findings
-}
-
-fn describe(network: &mut Network, fault: &Fault, entry: SwitchId, flight: &Flight) -> Finding {
-    let (topology, switch) = (network.topology(), flight.switch);
-    let name = |switch: &SwitchId| topology.switch(*switch).name.as_str();
-    let (example, set) = network.example(entry, flight.set);
-    let rules = network.rules(&Flight { set, ..*flight }, Side::New);
-    let mut rule = rules.first().copied();
-    let (kind, cause) = match fault {
-        Fault::Loop(switches) => {
-            let round: Vec<_> = switches.iter().chain(switches.first()).map(name).collect();
-            (Kind::Loop, format!("forwarding loop {}", round.join(" -> ")))
-        }
-        Fault::NoSuchPort(_, port) => {
-            let names_it = |rule: &&Rule| matches!(rule.actions.fate, Fate::Output(to) if to.ports().any(|to| to == *port));
-            rule = rules.iter().copied().find(names_it);
-            (Kind::NoSuchPort, format!("output to port {port}, which does not exist"))
-        }
-        Fault::Miss(_, table) => {
-            (Kind::BlackHole, format!("new black hole: no rule in table {}", table.index()))
-        }
-        Fault::IngressPort(_) => {
-            (Kind::BlackHole, "new black hole: output to the ingress port".into())
-        }
-        Fault::Tie(..) => {
-            let other =
-                rules.iter().find(|other| Some(other.actions) != rule.map(|rule| rule.actions));
-            let other = other.map(ToString::to_string).unwrap_or_default();
-            (Kind::Ambiguous, format!("a tie of priorities with \"{other}\""))
-        }
-    };
-    let mut message = format!("{}: {cause}", name(&switch));
-    message.extend(rule.map(|rule| format!(", at rule \"{rule}\"")));
-    message.extend(example.map(|packet| {
-        let odd = if packet.unparsed { ", as a fragment or with a damaged IP header" } else { "" };
-        format!("; for example \"{packet}\" entering {}{odd}", name(&entry))
-    }));
-    Finding { kind, switch, rule: rule.copied(), example, message }
 }

@@ -7,6 +7,7 @@
 //! units whose round is a matter of choice, and [`schedule`] lays all units out in steps.
 
 mod check;
+mod describe;
 mod focus;
 mod gates;
 mod graph;
@@ -51,7 +52,7 @@ impl Change {
         let mut network = Network::new(topology, [old, new], &difference);
         let focus = focus::packets(&mut network, [old, new], &difference);
         let (mut survey, check) = Survey::run(&mut network, &difference, focus);
-        let warnings = check.finish(&mut network, &survey, &difference, focus)?;
+        let warnings = check.finish(&mut network, &survey.in_transit, &difference, focus)?;
         let mut graph = Graph::new(&difference, std::mem::take(&mut survey.demands));
         versions::prepare(&mut graph, &mut network, &survey, &difference);
         if network.space.is_full() {
@@ -60,8 +61,7 @@ impl Change {
         let slicing = Slicing::new(&graph);
         let problem =
             slicing.problem(&graph, &difference, slices::sizes(topology, [old, new], &difference));
-        let waits = survey.partings.iter().any(|parting| parting.waits);
-        let full_drain = if waits { Wait::Hold } else { Wait::Drain };
+        let full_drain = Wait::until_gone(survey.partings.iter().any(|parting| parting.waits));
         let entrances = Mutex::new(Entrances::new(network, &survey, &graph));
         Ok(Self { difference, graph, slicing, problem, warnings, full_drain, entrances })
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Change;
 use super::graph::{Method, UnitId};
 use super::transaction::{Cell, Transaction};
-use crate::{Phase, Plan, Round, Step, Wait, Write};
+use crate::{Phase, Plan, Round, Step, Wait};
 
 struct Schedule<'a> {
     change: &'a Change,
@@ -116,9 +116,10 @@ impl Schedule<'_> {
             };
             cells.entry((switch, key)).or_insert(stays).stamps = true;
         }
-        let drain = |waits| if waits { Wait::Hold } else { Wait::Drain };
-        let first_drain = drain(units.clone().any(|(_, versioned)| versioned.waits));
-        let last_drain = drain(units.clone().any(|(_, versioned)| versioned.stamped_waits));
+
+        let first_drain = Wait::until_gone(units.clone().any(|(_, versioned)| versioned.waits));
+        let last_drain =
+            Wait::until_gone(units.clone().any(|(_, versioned)| versioned.stamped_waits));
         Transaction { cells, two_versions: method == Method::TwoVersions, first_drain, last_drain }
     }
 
@@ -128,17 +129,16 @@ impl Schedule<'_> {
         let undo_wait = self.steps.iter().map(|(_, step)| step.wait).max().unwrap_or(Wait::None);
         for (round, step) in self.steps {
             // The writes of a step come in any order, so its additions may all come first.
-            for (switch, _) in
-                step.writes.iter().filter(|(_, write)| matches!(write, Write::Add(_)))
-            {
-                held[switch.index()] += 1;
-                peaks[switch.index()] = peaks[switch.index()].max(held[switch.index()]);
+            let switches = |method| {
+                let alike =
+                    step.writes.iter().filter(move |(_, write)| Method::of(write) == method);
+                alike.map(|(switch, _)| switch.index())
+            };
+            for switch in switches(Method::Add) {
+                held[switch] += 1;
+                peaks[switch] = peaks[switch].max(held[switch]);
             }
-            for (switch, _) in
-                step.writes.iter().filter(|(_, write)| matches!(write, Write::Delete(_)))
-            {
-                held[switch.index()] -= 1;
-            }
+            switches(Method::Delete).for_each(|switch| held[switch] -= 1);
             rounds.resize_with(round + 1, Round::default);
             rounds[round].steps.push(step);
         }

@@ -88,10 +88,9 @@ impl Survey {
         let (turns, mut waits) = (network.turns(verdict), false);
         let table = start.port.is_none().then_some(start.table);
         let lead = if table.is_some() { Reason::Entrance } else { Reason::Transit };
-        turns
-            .iter()
-            .filter(|_| table.is_none())
-            .for_each(|&write| self.in_transit[write] = [true; 2]);
+        if table.is_none() {
+            turns.iter().for_each(|&write| self.in_transit[write] = [true; 2]);
+        }
         for (side, way) in ways.iter().enumerate() {
             // Each way starts with the parting itself.
             for (flight, sight) in way.iter().skip(1) {

@@ -54,6 +54,10 @@ impl Cell {
         Some(rule)
     }
 
+    fn restamp(&self, rule: Option<Rule>, from: u8, to: u8) -> Option<Write> {
+        Write::between(self.base(rule, from), self.base(rule, to))
+    }
+
     /// When it is rewritten. With two versions, rules that stay change their stamp while the
     /// table holds both policies whole. With one, they lose it once all else is done.
     fn turn(&self, two_versions: bool) -> (u8, usize) {
@@ -78,48 +82,51 @@ pub(super) struct Transaction {
 impl Transaction {
     /// Its steps, of which some may be without writes.
     pub(super) fn steps(&self) -> Vec<Step> {
-        let new = if self.two_versions { NEW } else { UNSTAMPED };
-        let copies = |cell: &Cell| {
-            [cell.copy(cell.before, OLD), cell.copy(cell.after, NEW).filter(|_| self.two_versions)]
-        };
-        let restamp = |cell: &Cell, rule, from, to| {
-            [Write::between(cell.base(rule, from), cell.base(rule, to))]
-        };
-        let (install, tidy) = (Phase::Install, Phase::Tidy);
-        let mut steps = vec![
-            self.step(install, Wait::None, |cell| {
-                [cell.copy(cell.before, UNSTAMPED).map(Write::Add)]
-            }),
-            self.step(install, Wait::None, |cell| {
-                [cell.before.filter(|_| cell.copied).map(Write::Delete)]
-            }),
-            self.step(install, Wait::None, |cell| copies(cell).map(|copy| copy.map(Write::Add))),
-            self.step(install, self.first_drain, |cell| restamp(cell, cell.before, UNSTAMPED, OLD)),
-        ];
-        let mut flips = BTreeMap::<_, Vec<_>>::new();
+        self.set_up().into_iter().chain(self.flips()).chain(self.tidy()).collect()
+    }
+
+    /// Makes the copies, and then has the edge stamp old packets.
+    fn set_up(&self) -> [Step; 4] {
+        let (phase, none) = (Phase::Install, Wait::None);
+        [
+            self.step(phase, none, |cell| [cell.copy(cell.before, UNSTAMPED).map(Write::Add)]),
+            self.step(phase, none, |cell| [cell.before.filter(|_| cell.copied).map(Write::Delete)]),
+            self.step(phase, none, |cell| self.copies(cell).map(|copy| copy.map(Write::Add))),
+            self.step(phase, self.first_drain, |cell| [cell.restamp(cell.before, UNSTAMPED, OLD)]),
+        ]
+    }
+
+    fn flips(&self) -> impl Iterator<Item = Step> {
+        let mut turns = BTreeMap::<_, Vec<_>>::new();
         for (&(switch, _), cell) in &self.cells {
-            let write = Write::between(cell.base(cell.before, OLD), cell.base(cell.after, new));
-            flips
-                .entry(cell.turn(self.two_versions))
-                .or_default()
-                .extend(write.map(|write| (switch, write)));
+            let write = Write::between(
+                cell.base(cell.before, OLD),
+                cell.base(cell.after, self.new_stamp()),
+            );
+            let writes = turns.entry(cell.turn(self.two_versions)).or_default();
+            writes.extend(write.map(|write| (switch, write)));
         }
-        steps.extend(flips.into_values().map(|writes| Step {
-            phase: Phase::Flip,
-            writes,
-            wait: Wait::None,
-        }));
-        steps.extend([
-            self.step(tidy, self.last_drain, |cell| restamp(cell, cell.after, new, UNSTAMPED)),
-            self.step(tidy, Wait::None, |cell| copies(cell).map(|copy| copy.map(Write::Delete))),
-            self.step(tidy, Wait::None, |cell| {
-                [cell.after.filter(|_| cell.copied).map(Write::Add)]
-            }),
-            self.step(tidy, Wait::None, |cell| {
-                [cell.copy(cell.after, UNSTAMPED).map(Write::Delete)]
-            }),
-        ]);
-        steps
+        turns.into_values().map(|writes| Step { phase: Phase::Flip, writes, wait: Wait::None })
+    }
+
+    /// Undoes [`Transaction::set_up`], from its last step to its first.
+    fn tidy(&self) -> [Step; 4] {
+        let (phase, none, new) = (Phase::Tidy, Wait::None, self.new_stamp());
+        [
+            self.step(phase, self.last_drain, |cell| [cell.restamp(cell.after, new, UNSTAMPED)]),
+            self.step(phase, none, |cell| self.copies(cell).map(|copy| copy.map(Write::Delete))),
+            self.step(phase, none, |cell| [cell.after.filter(|_| cell.copied).map(Write::Add)]),
+            self.step(phase, none, |cell| [cell.copy(cell.after, UNSTAMPED).map(Write::Delete)]),
+        ]
+    }
+
+    fn new_stamp(&self) -> u8 {
+        if self.two_versions { NEW } else { UNSTAMPED }
+    }
+
+    /// The entries of a cell that stamped packets meet.
+    fn copies(&self, cell: &Cell) -> [Option<Rule>; 2] {
+        [cell.copy(cell.before, OLD), cell.copy(cell.after, NEW).filter(|_| self.two_versions)]
     }
 
     fn step<const N: usize>(

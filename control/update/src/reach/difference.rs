@@ -26,10 +26,8 @@ impl Difference {
                 let [before, after] =
                     [&mut old, &mut new].map(|rules| rules.next_if(|rule| rule.key == *key));
                 if before != after {
-                    writes.extend(
-                        Write::between(before.copied(), after.copied())
-                            .map(|write| (switch, write)),
-                    );
+                    let write = Write::between(before.copied(), after.copied());
+                    writes.extend(write.map(|write| (switch, write)));
                 }
             }
         }

@@ -8,6 +8,7 @@ mod difference;
 mod form;
 mod network;
 mod overlap;
+mod ports;
 mod table;
 mod tags;
 mod walk;
@@ -15,6 +16,7 @@ mod winners;
 
 pub(crate) use difference::{Difference, WriteId};
 pub(crate) use form::Form;
-pub(crate) use network::{Network, Ports};
+pub(crate) use network::Network;
+pub(crate) use ports::Ports;
 pub(crate) use walk::{End, Flight, Side, Sight};
 pub(crate) use winners::Winners;

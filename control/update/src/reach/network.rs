@@ -7,26 +7,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::table::{Half, Verdicts};
 use super::walk::{Flight, Side};
 use super::winners::{Compiled, Winners};
-use super::{Difference, Form, WriteId, tags};
+use super::{Difference, Form, Ports, WriteId, tags};
 use crate::sets::{Label, Node, Shape, Space, Var, View};
 use crate::{Packet, Policy};
-
-/// For each port that exists, the far end of its link. An edge port has none.
-pub(crate) struct Ports(FxHashMap<Endpoint, Option<Endpoint>>);
-
-impl Ports {
-    pub(crate) fn new(topology: &Topology) -> Self {
-        let links = topology
-            .links()
-            .iter()
-            .flat_map(|link| [(link.a, Some(link.b)), (link.b, Some(link.a))]);
-        Self(links.chain(topology.hosts().iter().map(|host| (host.at, None))).collect())
-    }
-
-    pub(crate) fn get(&self, switch: SwitchId, port: Port) -> Option<Option<Endpoint>> {
-        self.0.get(&Endpoint { switch, port }).copied()
-    }
-}
 
 struct Table {
     /// The old rules and the new.
@@ -72,10 +55,9 @@ impl<'a> Network<'a> {
     ) -> Self {
         let mut space = Space::new();
         let mut edge_ports = vec![Vec::new(); topology.switches().len()];
-        topology
-            .hosts()
-            .iter()
-            .for_each(|host| edge_ports[host.at.switch.index()].push(host.at.port));
+        for host in topology.hosts() {
+            edge_ports[host.at.switch.index()].push(host.at.port);
+        }
         Self {
             winners: Winners::new(&mut space),
             space,
