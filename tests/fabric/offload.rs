@@ -77,3 +77,32 @@ fn an_offloaded_access_list_delivers_exactly_what_the_original_does() {
     let again = json(&succeeded(apply(&fabric, &folder.path().join("new"), "--offload --json")));
     assert_eq!(again["writes"], 0);
 }
+
+#[test]
+fn an_offload_whose_update_does_not_fit_is_given_up() {
+    let hosts = |network: u8, count: u8, action: &str| -> String {
+        (0..count).map(|it| format!("ip,nw_src=10.{network}.0.{it} actions={action}\n")).collect()
+    };
+    // In one round, s2 would hold the rules that it is given beside those that it loses.
+    let (drop, pass) = ("priority=0 actions=drop", "priority=0 actions=3");
+    let old = vec![rules(drop), rules(&(hosts(2, 20, "drop") + pass)), rules("actions=1")];
+    let new = vec![rules(&(hosts(1, 64, "2") + drop)), rules(pass), rules("actions=1")];
+    let (topology, folder) = (topology("linear:3"), tempfile::tempdir().unwrap());
+    Workload { topology: topology.clone(), old, new, volumes: String::new() }.write(folder.path());
+    let [old, new] = ["old", "new"].map(|name| folder.path().join(name));
+    let flags = "--offload --baseline two-phase --max-overhead 0 --json";
+    let assert_given_up = |output| {
+        let offload = json(&succeeded(output))["offload"].take();
+        assert_eq!((&offload["moved"], &offload["after_ms"]), (&0.into(), &offload["before_ms"]));
+        assert!(offload["unplanned"].as_str().unwrap().contains("s2 lacks"), "{offload}");
+    };
+    assert_given_up(ringway(
+        &format!("plan linear:3 {} {} {flags}", old.display(), new.display()),
+        "",
+    ));
+
+    let Some(fabric) = Fabric::up(topology, &[]) else { return };
+    succeeded(apply(&fabric, &old, "--time-limit 0"));
+    assert_given_up(apply(&fabric, &new, flags));
+    assert_eq!((fabric.dump("s1").len(), fabric.dump("s2").len()), (65, 1));
+}

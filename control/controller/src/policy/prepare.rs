@@ -20,17 +20,18 @@ pub(super) fn prepare(
 ) -> Result<(Plan, Planned), Error> {
     let topology = &shared.topology;
     let change = check(topology, &readings.policy, &target.policy, listener)?;
-    let (offloaded, gain) = target.offload.map(|it| spread(shared, readings, target, it)).unzip();
-    let mut planned = match offloaded.filter(|policy| *policy != target.policy) {
-        Some(policy) => {
-            plan(topology, &Change::new(topology, &readings.policy, &policy)?, readings, target)?
-        }
-        None => plan(topology, &change, readings, target)?,
-    };
+    let mut offloaded = target.offload.map(|it| spread(shared, readings, target, it));
+    let differing = offloaded.as_mut().filter(|(policy, _)| *policy != target.policy);
+    let planned = differing.and_then(|(policy, gain)| {
+        let change = Change::new(topology, &readings.policy, policy).map_err(Error::from);
+        let planned = change.and_then(|change| plan(topology, &change, readings, target));
+        planned.map_err(|cause| gain.give_up(cause)).ok()
+    });
+    let mut planned = planned.map_or_else(|| plan(topology, &change, readings, target), Ok)?;
     // They have been told already, and those about covers and guards would be noise.
     planned.summary.warnings.clear();
-    let (summary, offload) = (json(&planned.summary), gain.as_ref().map(json).unwrap_or_default());
-    Ok((planned.plan, Planned { summary, offload }))
+    let offload = offloaded.map(|(_, gain)| json(&gain)).unwrap_or_default();
+    Ok((planned.plan, Planned { summary: json(&planned.summary), offload }))
 }
 
 fn check(

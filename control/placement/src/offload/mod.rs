@@ -6,10 +6,12 @@
 //! A result is used only if it is faster, and is proved to give every packet the same fate.
 
 mod compose;
+mod cost;
 mod cover;
 mod partition;
 mod policy;
 mod priorities;
+mod proof;
 mod rectangles;
 mod shed;
 mod spread;
@@ -18,12 +20,14 @@ use std::borrow::Cow;
 use std::time::Duration;
 
 use ringway_flow::{Actions, Priority, Rule, RuleKey, TableId};
-use ringway_schedule::{Kind, Occupancy, Operation, SwitchCosts};
 use ringway_topology::{SwitchId, Topology};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use self::policy::prove;
+#[doc(hidden)]
+pub use self::cost::changes;
+pub use self::cost::install_time;
 pub use self::policy::{Gain, offload_policy};
+use self::proof::prove;
 use self::spread::Search;
 
 /// The cookie of every cover: a rule that sends packets to the switch that now decides on them.
@@ -66,25 +70,6 @@ pub struct Offloaded {
     pub covers: usize,
     /// Why a faster policy was thrown away, if its proof failed.
     pub unproved: Option<String>,
-}
-
-/// The time that a switch with these costs takes to get from one set of rules to another.
-pub fn install_time(costs: &SwitchCosts, from: &[Rule], to: &[Rule]) -> Duration {
-    let mut old: FxHashMap<_, _> = from.iter().map(|rule| (&rule.key, rule)).collect();
-    let mut operations = Vec::new();
-    for rule in to {
-        match old.remove(&rule.key) {
-            Some(held) if held == rule => {}
-            Some(_) => operations.push(Operation::new(Kind::Modify, &rule.key)),
-            None => operations.push(Operation::new(Kind::Add, &rule.key)),
-        }
-    }
-    let gone = from.iter().filter(|rule| old.contains_key(&rule.key));
-    operations.extend(gone.map(|rule| Operation::new(Kind::Delete, &rule.key)));
-    if operations.is_empty() {
-        return Duration::ZERO;
-    }
-    costs.batch_time(&operations, &Occupancy::from_iter(from.iter().map(|rule| &rule.key)))
 }
 
 /// Spreads the rules of `wanted` that are not `installed`, so that the slowest switch ends sooner.
