@@ -57,7 +57,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let Some(experiment) = Experiment::ALL.iter().find(|it| it.name == args.experiment) else {
+    let Some(experiment) = Experiment::named(&args.experiment) else {
         return args.format.print(&List { experiments: Experiment::ALL });
     };
     let mut options = Options::default();
@@ -66,7 +66,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     (options.demands, options.topology) = (args.demands, args.topology);
     options.latency = args.latency.unwrap_or(options.latency);
     if !args.profiles.is_empty() {
-        options.profiles = args.profiles;
+        options.choose_profiles(args.profiles);
     }
     if options.mrt.is_empty() && Path::new(SHARED_BGP).is_dir() {
         options.mrt.push(SHARED_BGP.into());

@@ -10,12 +10,14 @@ use rand_chacha::ChaCha8Rng;
 use ringway_flow::Rule;
 use ringway_input::Source;
 use ringway_placement::{self as placement, Demand, Flow, Network, read_flows};
-use ringway_schedule::{Dag, Strategy, SwitchCosts};
+use ringway_schedule::{Dag, Kind, Strategy, SwitchCosts};
 use ringway_target::model::Profile;
 use ringway_topology::{Endpoint, LinkId, Topology};
 
-use crate::tango::costs_of;
-use crate::tango::testbed::{Change, Testbed};
+use crate::costs::costs_of;
+use crate::mazu::VENDORS;
+use crate::switch::Model;
+use crate::testbed::{Change, Testbed, request};
 use crate::{Error, Options, Outcome};
 
 const NETWORK: &str = "fattree:4";
@@ -31,7 +33,7 @@ struct Fabric {
 pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
     let (mut outcome, fabric) = (Outcome::default(), Fabric::new(options)?);
     let (link, between) = fabric.failed_link(options)?;
-    for (name, profile) in options.switches_or(&["vendor-a", "vendor-b"])? {
+    for Model { name, profile } in options.switches_or(&VENDORS)? {
         let (base, ours) = (
             fabric.reroute(link, SwitchCosts::default()),
             fabric.reroute(link, costs_of(&profile)?),
@@ -56,9 +58,13 @@ pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
     Ok(outcome)
 }
 
+fn network(options: &Options) -> &Path {
+    options.topology.as_deref().unwrap_or(Path::new(NETWORK))
+}
+
 impl Fabric {
     fn new(options: &Options) -> Result<Self, Error> {
-        let topology = Topology::load(options.topology.as_deref().unwrap_or(Path::new(NETWORK)))?;
+        let topology = Topology::load(network(options))?;
         let mut flows = Vec::new();
         for path in &options.demands {
             flows.extend(read_flows(&Source::read(path)?, &topology)?);
@@ -71,10 +77,9 @@ impl Fabric {
         let mut rules = vec![Vec::new(); topology.switches().len()];
         for (flow, path) in flows.iter_mut().zip(paths) {
             flow.demand.installed = path.unwrap_or_default();
-            flow.demand
-                .installed
-                .iter()
-                .for_each(|&hop| rules[hop.switch.index()].push(flow.rule(hop)));
+            for &hop in &flow.demand.installed {
+                rules[hop.switch.index()].push(flow.rule(hop));
+            }
         }
         Ok(Self { topology, flows, rules })
     }
@@ -90,8 +95,7 @@ impl Fabric {
         let mut uses: Vec<_> = hops.filter_map(|&hop| self.link_at(hop)).collect();
         uses.sort_unstable();
         let Some(busiest) = uses.chunk_by(PartialEq::eq).max_by_key(|run| run.len()) else {
-            let file =
-                options.topology.as_deref().unwrap_or(Path::new(NETWORK)).display().to_string();
+            let file = network(options).display().to_string();
             let cause = "no demand crosses a link between switches, so none can fail".into();
             return Err(ringway_input::Error { file, line: None, cause }.into());
         };
@@ -120,8 +124,8 @@ impl Fabric {
             let (old, mut after) = (&flow.demand.installed, None);
             for hop in path.into_iter().flatten().rev().filter(|hop| !old.contains(hop)) {
                 let is_held = old.iter().any(|it| it.switch == hop.switch);
-                let change = if is_held { Change::Modify } else { Change::Add };
-                after = Some(dag.push_after(after, change(flow.rule(hop)).request(hop.switch)));
+                let kind = if is_held { Kind::Modify } else { Kind::Add };
+                after = Some(dag.push_after(after, request(hop.switch, kind, flow.rule(hop))));
             }
         }
         dag

@@ -1,20 +1,14 @@
 //! Traces of updates, and the rules that go in them.
 
 use std::collections::HashSet;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use ringway_flow::{Fate, Field, Port, Priority, Rule, RuleKey, ether_type};
+use ringway_schedule::Kind;
 use ringway_target::model::Profile;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Insert,
-    Modify,
-    Delete,
-}
 
 pub(crate) struct Trace {
     pub(crate) name: String,
@@ -29,11 +23,21 @@ pub(crate) fn occupancy(profile: &Profile) -> usize {
     (profile.size() * 4 / 5).max(1)
 }
 
+/// A draw from the exponential distribution of mean 1.
+pub(crate) fn exponential(random: &mut ChaCha8Rng) -> f64 {
+    -(1.0 - random.random::<f64>()).ln()
+}
+
 /// An address, and how many of its leading bits count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Prefix(pub(crate) IpAddr, pub(crate) u8);
 
 impl Prefix {
+    /// An address of its own for each number.
+    pub(crate) fn host(number: usize) -> Self {
+        Self(Ipv4Addr::from_bits((10 << 24) + number as u32).into(), 32)
+    }
+
     /// The rule that sends its packets out of one of the ports.
     pub(crate) fn rule(self, priority: u16, hop: u16) -> Rule {
         let (eth_type, field, bits) = match self.0 {
@@ -75,7 +79,7 @@ impl Churn {
         let place =
             self.random.random_range(self.live.len().saturating_sub(youngest)..self.live.len());
         let ((_, old), new) = (self.live.remove(place), self.add());
-        self.trace.updates.extend([(at, Kind::Delete, old), (at, Kind::Insert, new)]);
+        self.trace.updates.extend([(at, Kind::Delete, old), (at, Kind::Add, new)]);
     }
 
     fn add(&mut self) -> Rule {

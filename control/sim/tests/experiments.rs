@@ -3,7 +3,7 @@
 use ringway_sim::{Error, Experiment, Options, Report, Run};
 
 fn run(name: &str, options: &Options) -> Result<Report, Error> {
-    Experiment::ALL.iter().find(|it| it.name == name).unwrap().run(options)
+    Experiment::named(name).unwrap().run(options)
 }
 
 fn dell() -> Options {
@@ -77,4 +77,13 @@ fn a_file_that_is_not_mrt_is_refused_by_name() {
     assert!(refusal().contains("no file in this folder"));
     std::fs::write(folder.path().join("updates.txt"), "10.0.0.0/8 via 192.0.2.1\n").unwrap();
     assert!(refusal().contains("updates.txt: the record at byte 0"), "{}", refusal());
+}
+
+#[test]
+fn hermes_switches_can_be_chosen_for_another_papers_experiment() {
+    let mut options = Options::default();
+    options.choose_profiles(options.profiles.clone());
+    let timings = run("reroute", &options).unwrap().timings;
+    let switches: Vec<_> = timings.iter().step_by(2).map(|it| it.switch.as_str()).collect();
+    assert_eq!(switches, ["pica8-p3290", "dell-8132f"]);
 }

@@ -36,7 +36,7 @@ fn flat_switches() -> (Files, Options) {
 }
 
 fn run(name: &str, options: &Options) -> Result<Vec<Timing>, Error> {
-    Ok(Experiment::ALL.iter().find(|it| it.name == name).unwrap().run(options)?.timings)
+    Ok(Experiment::named(name).unwrap().run(options)?.timings)
 }
 
 fn find<'a>(timings: &'a [Timing], workload: &str, design: &str) -> &'a Timing {
@@ -89,4 +89,14 @@ fn a_reroute_writes_the_new_hop_before_it_turns_the_first() {
     let timings = run("reroute", &options).unwrap();
     let ours = find(&timings, "link a b", "with scores");
     assert_eq!((ours.time_ms, ours.figures["writes"]), (14.0, 2.0));
+}
+
+#[test]
+fn a_switch_that_is_too_small_says_so_once() {
+    let (files, mut options) = flat_switches();
+    options.profiles = vec![files.save("small.toml", &FLAT.replace("100", "4"))];
+    options.demands.clear();
+    let error = run("reroute", &options).unwrap_err();
+    assert!(error.to_string().ends_with("the table is full; use a profile with more entries"));
+    assert!(std::error::Error::source(&error).is_none());
 }

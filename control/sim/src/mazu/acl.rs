@@ -9,7 +9,7 @@ use ringway_schedule::Strategy::{Arrival, Tango};
 use super::fat_tree::{BUDGET, CORES, EDGES, FatTree, HOPS, Tunnel};
 use super::update::Update;
 use super::{Vendor, vendors};
-use crate::tango::acl::{generate, read};
+use crate::access_lists::{generate, read};
 use crate::{Error, Options, Outcome};
 
 /// The rules of each edge switch, and of the generated set that they are drawn from.
@@ -48,9 +48,9 @@ pub(super) fn run_on(options: &Options, settings: &[Tunnels]) -> Result<Outcome,
                 .collect();
             let underlay = tree.underlay();
             let update = tree.update(&underlay, rules);
-            vendors
-                .iter()
-                .try_for_each(|vendor| compare(&mut outcome, vendor, (name, tunnels), &update))?;
+            for vendor in &vendors {
+                compare(&mut outcome, vendor, (name, tunnels), &update)?;
+            }
         }
     }
     outcome.notes.push(

@@ -7,10 +7,10 @@ use ringway_schedule::Strategy::{Arrival, Tango};
 use ringway_table::{Guarantee, Impossible};
 
 use super::failure::Loaded;
-use super::mesh::{HOPS, LOW, WORKLOADS, Workload};
+use super::mesh::LOW;
 use super::update::Cost;
+use super::workloads::{WORKLOADS, Workload};
 use super::{Vendor, vendors};
-use crate::replay::quote;
 use crate::{Error, Options, Outcome};
 
 /// Tunnels carry very different numbers of flows, so each time is the mean of several failures.
@@ -34,22 +34,14 @@ pub(super) fn run_on(options: &Options, workloads: &[Workload]) -> Result<Outcom
                 Ok([
                     failure.balanced().install(&vendor, Arrival, None)?,
                     failure.engineered(vendor.costs).install(&vendor, Arrival, None)?,
-                    failure
-                        .engineered_in_blocks(vendor.costs)
-                        .offload(&vendor, HOPS, None)
-                        .install(&vendor, Tango, None)?,
+                    failure.offloaded(&vendor).install(&vendor, Tango, None)?,
                 ])
             });
             let designs = ["base case", "flow engineering", "with offload"];
             let published =
                 [if workload.name == "s1" { 720.0 / 133.0 } else { 3.0 }, 324.0 / 129.0];
-            vendor.record(
-                &mut outcome,
-                workload.name,
-                designs,
-                Cost::means(trials)?,
-                Some(published),
-            );
+            let costs = Cost::means(trials)?;
+            vendor.record(&mut outcome, workload.name, designs, costs, Some(published));
         }
     }
     outcome.notes.push(format!(
@@ -79,16 +71,12 @@ pub(crate) fn all_together(options: &Options) -> Result<Outcome, Error> {
                 balanced.install(&vendor, Arrival, Some(guarantee))?,
                 balanced.install(&vendor, Tango, Some(guarantee))?,
                 engineered.install(&vendor, Tango, Some(guarantee))?,
-                failure.engineered_in_blocks(vendor.costs).offload(&vendor, HOPS, None).install(
-                    &vendor,
-                    Tango,
-                    Some(guarantee),
-                )?,
+                failure.offloaded(&vendor).install(&vendor, Tango, Some(guarantee))?,
             ])
         });
         let designs = ["base case", "+ Hermes", "+ scheduling", "+ flow engineering", "+ offload"];
         vendor.record(&mut outcome, workload.name, designs, Cost::means(trials)?, None);
-        let (name, latency) = (&vendor.model.0, guarantee.latency.as_millis());
+        let (name, latency) = (&vendor.model.name, guarantee.latency.as_millis());
         outcome.notes.push(format!("On {name}, the guarantee is {latency} ms."));
     }
     Ok(outcome)
@@ -97,7 +85,7 @@ pub(crate) fn all_together(options: &Options) -> Result<Outcome, Error> {
 /// The guarantee that was asked for, or else one with room for more than the smallest shadow table.
 fn guarantee(vendor: &Vendor, options: &Options) -> Guarantee {
     let asked = Guarantee::new(options.latency);
-    match quote(&vendor.model, &asked) {
+    match vendor.model.quote(&asked) {
         Err(Error::Guarantee(_, Impossible::Latency { best })) => Guarantee::new(best.mul_f64(1.1)),
         _ => asked,
     }

@@ -5,8 +5,10 @@ use rand_chacha::ChaCha8Rng;
 use ringway_flow::Priority;
 use ringway_schedule::SwitchCosts;
 
-use super::mesh::{Flow, Matrix, Mesh, Path, Workload, pairs, tunnels};
+use super::Vendor;
+use super::mesh::{Flow, HOPS, Mesh, Path, tunnels};
 use super::update::Update;
+use super::workloads::{Matrix, Workload, pairs};
 
 /// The flows that one cover is meant to stand for.
 const BLOCK: usize = 16;
@@ -24,14 +26,10 @@ impl Loaded {
         let (mut low, mut high) = (0.0_f64, mesh.peak(&flows));
         for _ in 0..8 {
             let bound = low.midpoint(high);
-            *(if mesh.peak(&spread(&mesh, &flows, bound).0) <= bound {
-                &mut high
-            } else {
-                &mut low
-            }) = bound;
+            let fits = mesh.peak(&spread(&mesh, &flows, bound).0) <= bound;
+            (low, high) = if fits { (low, bound) } else { (bound, high) };
         }
-        let (loads, mut paths) = spread(&mesh, &flows, high);
-        let mut direct = loads;
+        let (mut direct, mut paths) = spread(&mesh, &flows, high);
         paths.iter().flat_map(|path| tunnels(path)).for_each(|(a, b)| direct[a][b] -= 1.0);
         paths.extend(pairs().flat_map(|(a, b)| vec![vec![a, b]; direct[a][b] as usize]));
         Self { mesh, paths }
@@ -96,15 +94,16 @@ impl<'a> Failure<'a> {
         self.update(self.paths(1, costs).as_ref().unwrap_or(&self.balanced))
     }
 
-    /// The same with offload to follow, which needs few covers if neighbouring flows go together.
-    pub(super) fn engineered_in_blocks(&self, costs: SwitchCosts) -> Update<'a> {
+    /// The same and then offload, which needs few covers if neighbouring flows go together.
+    pub(super) fn offloaded(&self, vendor: &Vendor) -> Update<'a> {
+        let costs = vendor.costs;
         let in_runs = || {
             // The links are too full for that. Each path can still have one run of addresses.
             let mut paths = self.paths(1, costs).unwrap_or_else(|| self.balanced.clone());
             paths.sort_by_key(|path| (path[0], path[path.len() - 1], path[1]));
             paths
         };
-        self.update(&self.paths(BLOCK, costs).unwrap_or_else(in_runs))
+        self.update(&self.paths(BLOCK, costs).unwrap_or_else(in_runs)).offload(vendor, HOPS, None)
     }
 
     /// The flows between each two nodes, in the order of their addresses.

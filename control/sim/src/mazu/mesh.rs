@@ -1,20 +1,18 @@
 //! The paper's wide-area network: a full mesh of tunnels over a shared core (section 7.2.1).
 
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
 
 use rand::RngExt;
 use rand::seq::{IteratorRandom, SliceRandom};
 use rand_chacha::ChaCha8Rng;
 use ringway_flow::{Priority, Rule};
-use ringway_input::Source;
 use ringway_placement::{Demand, Network, Options};
 use ringway_schedule::SwitchCosts;
 use ringway_topology::Topology;
 
 use super::update::{UNTAGGED, Update, rule};
-
-pub(super) const NODES: usize = 25;
+use super::wiring::{Wiring, topology};
+use super::workloads::{Matrix, NODES, Workload, pairs};
 
 /// The switches that the tunnels share. The paper does not say how many there are.
 const CORE: usize = 100;
@@ -26,48 +24,8 @@ pub(super) const LOW: Priority = Priority(10);
 /// How many switches into a tunnel a rule may be offloaded.
 pub(super) const HOPS: usize = 3;
 
-/// A number for the tunnel from each node to each other.
-pub(super) type Matrix = [[f64; NODES]; NODES];
-
 /// The nodes that a flow visits.
 pub(super) type Path = Vec<usize>;
-
-/// A row of the paper's Table 3.
-pub(super) struct Workload {
-    pub(super) name: &'static str,
-    pub(super) is_heavy: bool,
-    /// The rules of low priority in each node.
-    held: RangeInclusive<usize>,
-}
-
-pub(super) const WORKLOADS: [Workload; 6] = [
-    Workload { name: "s1", is_heavy: false, held: 0..=50 },
-    Workload { name: "s2", is_heavy: false, held: 100..=200 },
-    Workload { name: "s3", is_heavy: false, held: 300..=500 },
-    Workload { name: "s4", is_heavy: true, held: 0..=50 },
-    Workload { name: "s5", is_heavy: true, held: 100..=200 },
-    Workload { name: "s6", is_heavy: true, held: 300..=500 },
-];
-
-impl Workload {
-    /// The flows between each two nodes.
-    pub(super) fn flows(&self, random: &mut ChaCha8Rng) -> Matrix {
-        let (popularity, mean) = if self.is_heavy { (20, 200.0) } else { (10, 50.0) };
-        gravity(popularity, mean, random).map(|row| row.map(|flows| flows.min(2.0 * mean)))
-    }
-}
-
-/// Whole numbers with this mean, in proportion to the product of the two nodes' popularities.
-pub(super) fn gravity(popularity: u8, mean: f64, random: &mut ChaCha8Rng) -> Matrix {
-    let popularities = [(); NODES].map(|()| f64::from(random.random_range(1..=popularity)));
-    let scale = mean / (popularities.iter().sum::<f64>() / NODES as f64).powi(2);
-    popularities.map(|from| popularities.map(|to| (from * to * scale).round()))
-}
-
-/// Every two nodes, both ways.
-pub(super) fn pairs() -> impl Iterator<Item = (usize, usize)> + Clone {
-    (0..NODES).flat_map(|from| (0..NODES).map(move |to| (from, to))).filter(|(from, to)| from != to)
-}
 
 /// The tunnels of a path.
 pub(super) fn tunnels(path: &[usize]) -> impl Iterator<Item = (usize, usize)> {
@@ -220,33 +178,4 @@ fn tag(from: usize, to: usize) -> usize {
 
 fn network(node: usize) -> String {
     format!("10.{node}.0.0/16")
-}
-
-/// Links that are each used one way, so that no packet has to leave by the port that it came in on.
-#[derive(Default)]
-struct Wiring {
-    ports: BTreeMap<(usize, usize), usize>,
-    used: BTreeMap<usize, usize>,
-    links: Vec<String>,
-}
-
-impl Wiring {
-    fn port(&mut self, from: usize, to: usize) -> usize {
-        *self.ports.entry((from, to)).or_insert_with(|| {
-            // Port 1 is the host's.
-            let [out, back] = [from, to]
-                .map(|it| *self.used.entry(it).and_modify(|port| *port += 1).or_insert(2));
-            self.links.push(format!(r#"["s{from}-p{out}", "s{to}-p{back}"]"#));
-            out
-        })
-    }
-}
-
-/// A network in which each node has a host on port 1.
-fn topology(switches: usize, mut links: Vec<String>) -> Topology {
-    links.extend((0..NODES).map(|node| format!(r#"["h{node}", "s{node}-p1"]"#)));
-    let names = |letter, count| (0..count).map(|n| format!("{letter}{n}")).collect::<Vec<_>>();
-    let (hosts, switches, links) = (names('h', NODES), names('s', switches), links.join(","));
-    let text = format!(r#"{{"hosts": {hosts:?}, "switches": {switches:?}, "links": [{links}]}}"#);
-    Topology::parse(&Source::decode("mesh", text.as_bytes())).expect("the mesh is well formed")
 }

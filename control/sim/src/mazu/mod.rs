@@ -13,15 +13,17 @@ pub(crate) mod microte;
 mod tests;
 pub(crate) mod two_level;
 mod update;
+mod wiring;
+mod workloads;
 
 use ringway_schedule::SwitchCosts;
 
 use self::update::Cost;
-use crate::replay::Model;
-use crate::tango::costs_of;
+use crate::costs::costs_of;
+use crate::switch::Model;
 use crate::{Error, Options, Outcome};
 
-const VENDORS: [&str; 2] = ["vendor-a", "vendor-b"];
+pub(crate) const VENDORS: [&str; 2] = ["vendor-a", "vendor-b"];
 
 /// The make of every switch in a network.
 struct Vendor {
@@ -36,7 +38,12 @@ struct Vendor {
 
 fn vendors(options: &Options) -> Result<Vec<Vendor>, Error> {
     let vendor = |(place, model): (usize, Model)| {
-        Ok(Vendor { costs: costs_of(&model.1)?, model, is_first: place == 0, seed: options.seed })
+        Ok(Vendor {
+            costs: costs_of(&model.profile)?,
+            model,
+            is_first: place == 0,
+            seed: options.seed,
+        })
     };
     options.switches_or(&VENDORS)?.into_iter().enumerate().map(vendor).collect()
 }
@@ -51,14 +58,9 @@ impl Vendor {
         costs: [Cost; N],
         published: Option<[f64; 2]>,
     ) {
-        let place = VENDORS.iter().position(|name| name.eq_ignore_ascii_case(&self.model.0));
-        self.note(
-            outcome,
-            workload,
-            designs,
-            costs,
-            published.zip(place).map(|(all, place)| all[place]),
-        );
+        let place = VENDORS.iter().position(|name| name.eq_ignore_ascii_case(&self.model.name));
+        let published = published.zip(place).map(|(all, place)| all[place]);
+        self.note(outcome, workload, designs, costs, published);
         if self.is_first {
             outcome.count_last();
         }
@@ -75,7 +77,7 @@ impl Vendor {
     ) {
         let times: Vec<_> = designs.into_iter().zip(costs.map(|cost| cost.time)).collect();
         for (timing, cost) in
-            outcome.record((&self.model.0, workload), &times, published).iter_mut().zip(costs)
+            outcome.record((&self.model.name, workload), &times, published).iter_mut().zip(costs)
         {
             timing.figures.extend([("writes", cost.writes), ("busiest", cost.busiest)]);
         }

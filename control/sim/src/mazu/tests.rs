@@ -1,7 +1,7 @@
 //! The published speed-ups, on as many workloads as there is time for.
 
 use super::acl::{self, Tunnels};
-use super::mesh::WORKLOADS;
+use super::workloads::WORKLOADS;
 use super::{failover, microte, two_level};
 use crate::{Options, Outcome, Timing};
 

@@ -5,8 +5,9 @@ use rand_chacha::ChaCha8Rng;
 use ringway_flow::Priority;
 use ringway_schedule::Strategy::{Arrival, Tango};
 
-use super::mesh::{Flow, HOPS, LOW, Matrix, Mesh, Path, WORKLOADS, Workload, gravity, pairs};
+use super::mesh::{Flow, HOPS, LOW, Mesh, Path};
 use super::update::Update;
+use super::workloads::{Matrix, WORKLOADS, Workload, gravity, pairs};
 use super::{Vendor, vendors};
 use crate::{Error, Options, Outcome};
 

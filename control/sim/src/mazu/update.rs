@@ -1,20 +1,19 @@
 //! One update of a network's rules, made on every switch at once as the paper assumes.
 
-use std::collections::HashMap;
 use std::time::Duration;
 
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use ringway_flow::Rule;
-use ringway_placement::offload::{self, install_time};
+use ringway_placement::offload::{self, changes, install_time};
 use ringway_schedule::{Dag, Strategy};
 use ringway_table::Guarantee;
 use ringway_topology::Topology;
 
 use super::Vendor;
 use crate::Error;
-use crate::tango::testbed::{Change, Testbed};
+use crate::testbed::{Testbed, request};
 
 /// Matches the packets that are in no tunnel. A tunnel is a VLAN.
 pub(super) const UNTAGGED: &str = "dl_vlan=0xffff";
@@ -83,7 +82,7 @@ impl<'a> Update<'a> {
         guarantee: Option<Guarantee>,
     ) -> Result<Cost, Error> {
         let (mut testbed, mut dag, mut cost) = (Testbed::default(), Dag::new(), Cost::default());
-        let (profile, mut random) = (&vendor.model.1, ChaCha8Rng::seed_from_u64(vendor.seed));
+        let (profile, mut random) = (&vendor.model.profile, ChaCha8Rng::seed_from_u64(vendor.seed));
         testbed.guarantee = guarantee;
         for (id, (installed, wanted)) in
             self.topology.switch_ids().zip(self.installed.iter().zip(&self.wanted))
@@ -98,22 +97,10 @@ impl<'a> Update<'a> {
             cost.writes += changes.len() as f64;
             cost.busiest = cost.busiest.max(changes.len() as f64);
             changes.shuffle(&mut random);
-            for change in changes {
-                dag.push(change.request(id));
+            for (kind, &rule) in changes {
+                dag.push(request(id, kind, rule));
             }
         }
         Ok(Cost { time: testbed.run(dag, strategy.into())?.total, ..cost })
     }
-}
-
-fn changes(from: &[Rule], to: &[Rule]) -> Vec<Change> {
-    let mut left: HashMap<_, _> = from.iter().map(|rule| (&rule.key, rule)).collect();
-    let write = |rule: &Rule| match left.remove(&rule.key) {
-        Some(held) => (held != rule).then_some(Change::Modify(*rule)),
-        None => Some(Change::Add(*rule)),
-    };
-    let mut changes: Vec<_> = to.iter().filter_map(write).collect();
-    changes
-        .extend(from.iter().filter(|it| left.contains_key(&it.key)).copied().map(Change::Delete));
-    changes
 }

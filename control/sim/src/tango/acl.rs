@@ -2,19 +2,18 @@
 
 use std::collections::HashSet;
 use std::num::NonZeroUsize;
-use std::path::Path;
 
-use rand::seq::{IndexedRandom, SliceRandom};
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
-use ringway_flow::{Fate, Field, Match, PortRange, Priority, Rule, ip_proto, text};
-use ringway_input::Source;
-use ringway_schedule::{Dag, Strategy};
+use ringway_flow::Rule;
+use ringway_schedule::{Dag, Kind, Strategy};
 use ringway_target::model::Profile;
 
 use super::network::triangle;
-use super::testbed::{Change, Testbed};
-use crate::workload::Prefix;
+use crate::access_lists::{generate, read};
+use crate::switch::Model;
+use crate::testbed::{Testbed, request};
 use crate::{Error, Options, Outcome};
 
 /// The sizes of the paper's three sets.
@@ -39,7 +38,7 @@ pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
          `flows add` sends it as one."
             .into(),
     );
-    for (name, profile) in options.switches_or(&["tango-1"])? {
+    for Model { name, profile } in options.switches_or(&["tango-1"])? {
         let mut sets = given.clone();
         if sets.is_empty() {
             let fitting = SIZES.map(|size| size.min(profile.size() - 1));
@@ -49,93 +48,38 @@ pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
         }
         for (set, mut rules) in sets {
             rules.shuffle(&mut random);
-            outcome.install((&name, &set), &profile, &rules)?;
+            install(&mut outcome, (&name, &set), &profile, &rules)?;
         }
     }
     Ok(outcome)
 }
 
-impl Outcome {
-    fn install(
-        &mut self,
-        setting: (&str, &str),
-        profile: &Profile,
-        rules: &[Rule],
-    ) -> Result<(), Error> {
-        let ([switch, ..], mut times, mut priorities) = (triangle(), Vec::new(), Vec::new());
-        let own = rules.iter().map(|rule| rule.key.priority).collect::<HashSet<_>>().len();
-        for (design, strategy, tuned, at_once) in DESIGNS {
-            let mut testbed = Testbed::default();
-            testbed.tuned = tuned;
-            testbed.add_switch(switch, profile, &[])?;
-            let mut dag = Dag::new();
-            for &rule in rules {
-                dag.push(Change::Add(rule).request(switch));
-            }
-            let mut options = ringway_schedule::Options::from(strategy);
-            options.max_batch = if at_once { NonZeroUsize::MAX } else { options.max_batch };
-            times.push((design, testbed.run(dag, options)?.total));
-            priorities.push(testbed.priorities(switch).unwrap_or(own));
+fn install(
+    outcome: &mut Outcome,
+    setting: (&str, &str),
+    profile: &Profile,
+    rules: &[Rule],
+) -> Result<(), Error> {
+    let ([switch, ..], mut times, mut priorities) = (triangle(), Vec::new(), Vec::new());
+    let own = rules.iter().map(|rule| rule.key.priority).collect::<HashSet<_>>().len();
+    for (design, strategy, tuned, at_once) in DESIGNS {
+        let mut testbed = Testbed::default();
+        testbed.tuned = tuned;
+        testbed.add_switch(switch, profile, &[])?;
+        let mut dag = Dag::new();
+        for &rule in rules {
+            dag.push(request(switch, Kind::Add, rule));
         }
-        for (timing, count) in
-            self.record(setting, &times, Some(PUBLISHED)).iter_mut().zip(priorities)
-        {
-            timing.figures.extend([("rules", rules.len() as f64), ("priorities", count as f64)]);
-        }
-        self.count_last();
-        Ok(())
+        let mut options = ringway_schedule::Options::from(strategy);
+        options.max_batch = if at_once { NonZeroUsize::MAX } else { options.max_batch };
+        times.push((design, testbed.run(dag, options)?.total));
+        priorities.push(testbed.priorities(switch).unwrap_or(own));
     }
-}
-
-/// A ClassBench or flow file's name and rules.
-pub(crate) fn read(path: &Path) -> Result<(String, Vec<Rule>), Error> {
-    let source = Source::read(path)?;
-    let rules = text::read_rules(&source, Some(Fate::Drop.into()))?;
-    if rules.is_empty() {
-        return Err(source.error("it has no rules; give a ClassBench or flow file").into());
+    for (timing, count) in
+        outcome.record(setting, &times, Some(PUBLISHED)).iter_mut().zip(priorities)
+    {
+        timing.figures.extend([("rules", rules.len() as f64), ("priorities", count as f64)]);
     }
-    Ok((path.display().to_string(), rules.into_iter().map(|(_, rule)| rule).collect()))
-}
-
-/// An access list between the nested networks of a few sites, with narrow rules above wide ones.
-/// The highest comes first.
-pub(crate) fn generate(size: usize, random: &mut ChaCha8Rng) -> Vec<Rule> {
-    let sites: Vec<u32> = (0..8).map(|_| random.random()).collect();
-    let (mut seen, mut rules) = (HashSet::new(), Vec::new());
-    while rules.len() < size {
-        let [from, to] = [(); 2].map(|()| {
-            let address = sites[random.random_range(0..sites.len())] ^ random.random_range(0..512);
-            (address, *[0, 8, 16, 23, 24, 26, 28, 30, 32, 32].choose(random).unwrap_or(&32))
-        });
-        let mut rule = Prefix(std::net::Ipv4Addr::from_bits(to.0).into(), to.1).rule(0, 0);
-        narrow(&mut rule.key.matches, from, random).expect("fields are set in their order");
-        if seen.insert(rule.key) {
-            rules.push(rule);
-        }
-    }
-    let bits = |rule: &Rule| -> u32 {
-        rule.key.matches.mask().words().iter().map(|word| word.count_ones()).sum()
-    };
-    rules.sort_by_key(bits);
-    (1..).zip(&mut rules).for_each(|(rank, rule)| rule.key.priority = Priority(rank));
-    rules.reverse();
-    rules
-}
-
-/// Adds a source network, and mostly a protocol and its ports.
-fn narrow(
-    matches: &mut Match,
-    (source, length): (u32, u8),
-    random: &mut ChaCha8Rng,
-) -> Result<(), ringway_flow::MatchError> {
-    let mask = !u32::MAX.checked_shr(length.into()).unwrap_or(0);
-    matches.set_masked(Field::Ipv4Src, source.into(), mask.into())?;
-    if random.random_bool(0.8) {
-        let protocol = if random.random_bool(0.75) { ip_proto::TCP } else { ip_proto::UDP };
-        matches.set(Field::IpProto, protocol.into())?;
-        let ranges = [(0, 65535), (0, 1023), (1024, 65535), (22, 22), (53, 53), (443, 443)];
-        let (low, high) = ranges[random.random_range(0..ranges.len())];
-        matches.set_range(Field::TpDst, PortRange { low, high })?;
-    }
+    outcome.count_last();
     Ok(())
 }

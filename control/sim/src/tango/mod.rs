@@ -1,10 +1,6 @@
-//! The experiments of the Tango paper's section 7, and the testbed that runs request DAGs.
+//! The experiments of the Tango paper's section 7.
 
 pub(crate) mod acl;
-mod costs;
 pub(crate) mod network;
-pub(crate) mod testbed;
 #[cfg(test)]
 mod tests;
-
-pub(crate) use costs::costs_of;

@@ -4,12 +4,13 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use ringway_flow::Rule;
-use ringway_schedule::{Dag, Strategy};
+use ringway_schedule::{Dag, Kind, Strategy};
 use ringway_target::model::Profile;
 use ringway_topology::{SwitchId, Topology};
 
-use super::testbed::{Change, Testbed};
-use crate::workload::{Kind, Prefix};
+use crate::outcome::millis;
+use crate::testbed::{Change, Testbed, request};
+use crate::workload::Prefix;
 use crate::{Error, Options, Outcome};
 
 /// Each flow has a request on two switches, which makes the 800 of the traffic-engineering mixes.
@@ -41,13 +42,9 @@ impl Update {
         let mut before = None;
         for &(switch, kind) in steps {
             let (old, new) = (flow.rule(0), flow.rule(1));
-            self.held[switch].extend((kind != Kind::Insert).then_some(old));
-            let change = match kind {
-                Kind::Insert => Change::Add(new),
-                Kind::Modify => Change::Modify(new),
-                Kind::Delete => Change::Delete(old),
-            };
-            before = Some(self.dag.push_after(before, change.request(ids[switch])));
+            self.held[switch].extend((kind != Kind::Add).then_some(old));
+            let rule = if kind == Kind::Delete { old } else { new };
+            before = Some(self.dag.push_after(before, request(ids[switch], kind, rule)));
         }
     }
 
@@ -81,28 +78,28 @@ pub(crate) fn link_failure(options: &Options) -> Result<Outcome, Error> {
             .into(),
     );
     let readings = [
-        ("add on s3, modify on s1", [(2, Kind::Insert), (0, Kind::Modify)]),
-        ("modify on s2, add on s1", [(1, Kind::Modify), (0, Kind::Insert)]),
+        ("add on s3, modify on s1", [(2, Kind::Add), (0, Kind::Modify)]),
+        ("modify on s2, add on s1", [(1, Kind::Modify), (0, Kind::Add)]),
     ];
     for (name, steps) in readings {
-        outcome.update(options, (name, PUBLISHED_LINK_FAILURE), |_| steps)?;
+        compare(&mut outcome, options, (name, PUBLISHED_LINK_FAILURE), |_| steps)?;
     }
     Ok(outcome)
 }
 
 pub(crate) fn traffic_engineering(options: &Options) -> Result<Outcome, Error> {
-    use Kind::{Delete, Insert, Modify};
+    use Kind::{Add, Delete, Modify};
     let mut outcome = Outcome::default();
     outcome.notes.push(
         "Flows from s1 to s2 or s3 are added, modified or deleted, each at its destination first."
             .into(),
     );
     let mixes: [(_, &[_]); 2] = [
-        ("TE 1, half adds", &[Insert, Insert, Modify, Delete]),
-        ("TE 2, equal shares", &[Insert, Modify, Delete]),
+        ("TE 1, half adds", &[Add, Add, Modify, Delete]),
+        ("TE 2, equal shares", &[Add, Modify, Delete]),
     ];
     for ((name, mix), published) in mixes.into_iter().zip(PUBLISHED_TE) {
-        outcome.update(options, (name, published), |Flow(number, _)| {
+        compare(&mut outcome, options, (name, published), |Flow(number, _)| {
             let kind = mix[number % mix.len()];
             [(1 + number / mix.len() % 2, kind), (0, kind)]
         })?;
@@ -110,40 +107,38 @@ pub(crate) fn traffic_engineering(options: &Options) -> Result<Outcome, Error> {
     Ok(outcome)
 }
 
-impl Outcome {
-    /// Times each design on flows of random priority, which come in random order.
-    fn update(
-        &mut self,
-        options: &Options,
-        (workload, published): (&str, f64),
-        steps: impl Fn(Flow) -> [(usize, Kind); 2],
-    ) -> Result<(), Error> {
-        for (name, profiles) in testbeds(options)? {
-            let mut random = ChaCha8Rng::seed_from_u64(options.seed);
-            let count = profiles.iter().map(|it| it.size() - 1).fold(FLOWS, usize::min);
-            let mut flows: Vec<_> = (0..count).map(|it| Flow(it, random.random())).collect();
-            flows.shuffle(&mut random);
-            let (mut update, ids) = (Update::default(), triangle());
-            flows.into_iter().for_each(|flow| update.flow(&ids, flow, &steps(flow)));
+/// Times each design on flows of random priority, which come in random order.
+fn compare(
+    outcome: &mut Outcome,
+    options: &Options,
+    (workload, published): (&str, f64),
+    steps: impl Fn(Flow) -> [(usize, Kind); 2],
+) -> Result<(), Error> {
+    for (name, profiles) in testbeds(options)? {
+        let mut random = ChaCha8Rng::seed_from_u64(options.seed);
+        let count = profiles.iter().map(|it| it.size() - 1).fold(FLOWS, usize::min);
+        let mut flows: Vec<_> = (0..count).map(|it| Flow(it, random.random())).collect();
+        flows.shuffle(&mut random);
+        let (mut update, ids) = (Update::default(), triangle());
+        flows.into_iter().for_each(|flow| update.flow(&ids, flow, &steps(flow)));
 
-            let (mut times, mut means) = (Vec::new(), Vec::new());
-            for (design, strategy, tuned) in DESIGNS {
-                let mut testbed = Testbed::default();
-                testbed.tuned = tuned;
-                update.load(&mut testbed, &profiles)?;
-                let timing = testbed.run(update.dag.clone(), strategy.into())?;
-                let sum = crate::report::millis(timing.done.values().sum());
-                means.push(sum / timing.done.len().max(1) as f64);
-                times.push((design, timing.total));
-            }
-            let timings = self.record((&name, workload), &times, Some(published));
-            for (timing, mean) in timings.iter_mut().zip(means) {
-                timing.figures.insert("mean_request_ms", mean);
-            }
-            self.count_last();
+        let (mut times, mut means) = (Vec::new(), Vec::new());
+        for (design, strategy, tuned) in DESIGNS {
+            let mut testbed = Testbed::default();
+            testbed.tuned = tuned;
+            update.load(&mut testbed, &profiles)?;
+            let timing = testbed.run(update.dag.clone(), strategy.into())?;
+            let sum = millis(timing.done.values().sum());
+            means.push(sum / timing.done.len().max(1) as f64);
+            times.push((design, timing.total));
         }
-        Ok(())
+        let timings = outcome.record((&name, workload), &times, Some(published));
+        for (timing, mean) in timings.iter_mut().zip(means) {
+            timing.figures.insert("mean_request_ms", mean);
+        }
+        outcome.count_last();
     }
+    Ok(())
 }
 
 /// The paper's three switches, or else three of each profile that is asked for.
@@ -153,5 +148,5 @@ fn testbeds(options: &Options) -> Result<Vec<(String, [Profile; 3])>, Error> {
         let [first, third] = [Profile::load("tango-1")?, Profile::load("tango-3")?];
         return Ok(vec![("tango-1 and tango-3".into(), [first.clone(), first, third])]);
     }
-    Ok(asked.into_iter().map(|(name, it)| (name, [it.clone(), it.clone(), it])).collect())
+    Ok(asked.into_iter().map(|it| (it.name, [(); 3].map(|()| it.profile.clone()))).collect())
 }

@@ -2,17 +2,16 @@ use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use ringway_schedule::{Order, Strategy};
+use ringway_schedule::{Kind, Order, Strategy};
 use ringway_target::model::Profile;
 
-use super::costs_of;
 use super::network::{Flow, Update, triangle};
-use super::testbed::Testbed;
-use crate::workload::Kind;
+use crate::costs::costs_of;
+use crate::testbed::Testbed;
 use crate::{Experiment, Options, Report};
 
 fn report(name: &str, options: &Options) -> Report {
-    Experiment::ALL.iter().find(|it| it.name == name).unwrap().run(options).unwrap()
+    Experiment::named(name).unwrap().run(options).unwrap()
 }
 
 fn assert_reaches_the_paper(report: &Report, settings: usize) {
@@ -69,7 +68,7 @@ fn random_update(random: &mut ChaCha8Rng) -> Update {
     let (mut update, ids) = (Update::default(), triangle());
     let flows = [3, 10, 40, 120][random.random_range(0..4)];
     let priorities = [1, 4, 60_000][random.random_range(0..3)];
-    let kinds = [Kind::Insert, Kind::Modify, Kind::Delete];
+    let kinds = [Kind::Add, Kind::Modify, Kind::Delete];
     let kinds = &kinds[..random.random_range(1..=3)];
     for number in 0..flows {
         let (first, turn) = (random.random_range(0..3), random.random_range(1..3));

@@ -1,12 +1,12 @@
 //! A model switch's costs in the scheduler's terms, found by timing writes in virtual time.
 
-use ringway_schedule::{Line, Order, SwitchCosts};
+use ringway_schedule::{Kind, Line, Order, SwitchCosts};
 use ringway_target::model::Profile;
 
 use crate::Error;
-use crate::replay::Switch;
-use crate::report::millis;
-use crate::workload::{Kind, Prefix};
+use crate::outcome::millis;
+use crate::switch::Switch;
+use crate::workload::Prefix;
 
 /// The most entries among which a write is timed.
 const MOST: usize = 512;
@@ -56,20 +56,13 @@ fn sample(profile: &Profile, held: usize) -> Result<Sample, Error> {
     let rule = |number, priority, hop| Prefix::host(number).rule(priority, hop);
     let mut time = |kind, rule| switch.time(&[(kind, &rule)]).map(millis);
     for number in 0..held {
-        time(Kind::Insert, rule(number, MIDDLE, 0))?;
+        time(Kind::Add, rule(number, MIDDLE, 0))?;
     }
     let mut adds = [0.0; 3];
     for (add, priority) in adds.iter_mut().zip([MIDDLE, MIDDLE + 1, MIDDLE - 1]) {
-        *add = time(Kind::Insert, rule(held, priority, 0))?;
+        *add = time(Kind::Add, rule(held, priority, 0))?;
         time(Kind::Delete, rule(held, priority, 0))?;
     }
     let modify = time(Kind::Modify, rule(0, MIDDLE, 1))?;
     Ok(Sample { held: held as f64, adds, modify, delete: time(Kind::Delete, rule(0, MIDDLE, 1))? })
-}
-
-impl Prefix {
-    /// An address of its own for each number.
-    pub(super) fn host(number: usize) -> Self {
-        Self(std::net::Ipv4Addr::from_bits((10 << 24) + number as u32).into(), 32)
-    }
 }

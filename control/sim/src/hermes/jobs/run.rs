@@ -46,6 +46,7 @@ struct Progress {
 
 struct Run<'a, 'b> {
     traffic: &'a Traffic,
+    application: Application,
     switches: &'a mut Switches<'b>,
     /// The lanes that leave by each port, numbered in this order. The hosts' ways in follow.
     ports: Vec<Endpoint>,
@@ -63,40 +64,23 @@ pub(super) fn run(
     application: Application,
     switches: &mut Switches,
 ) -> Result<Vec<Duration>, Error> {
-    let mut run = Run::new(traffic, switches);
+    let mut run = Run::new(traffic, application, switches);
     loop {
         let next = run.events.peek().map(|event| event.0);
-        let now = match (run.fluid.run(next.map_or(Duration::MAX, |it| it.0)), next) {
-            (Some((id, now)), _) => run.end(id, now).map(|()| now)?,
+        match (run.fluid.run(next.map_or(Duration::MAX, |it| it.0)), next) {
+            (Some((id, now)), _) => run.end(id, now)?,
             (None, Some((now, event))) => {
                 run.events.pop();
-                match event {
-                    Event::Start(id) if application == Application::OnDemand => {
-                        run.install(id, traffic.routes[id].clone(), now)?
-                    }
-                    Event::Start(id) => run.send(id, &traffic.routes[id]),
-                    Event::Installed(id) => run.switch_over(id, now)?,
-                    Event::Review => {
-                        run.review(now)?;
-                        continue;
-                    }
-                }
-                now
+                run.handle(event, now)?;
             }
-            (None, None) => {
-                return Ok(run.progress.iter().map(|it| it.end.unwrap_or(Duration::MAX)).collect());
-            }
-        };
-        if application == Application::Rerouting && !std::mem::replace(&mut run.is_review_due, true)
-        {
-            let since = Duration::from_nanos((now.as_nanos() % PERIOD.as_nanos()) as u64);
-            run.events.push(Reverse((now - since + PERIOD, Event::Review)));
+            (None, None) => break,
         }
     }
+    Ok(run.progress.iter().map(|it| it.end.unwrap_or(Duration::MAX)).collect())
 }
 
 impl<'a, 'b> Run<'a, 'b> {
-    fn new(traffic: &'a Traffic, switches: &'a mut Switches<'b>) -> Self {
+    fn new(traffic: &'a Traffic, application: Application, switches: &'a mut Switches<'b>) -> Self {
         let (links, hosts) = (traffic.topology.links().iter(), traffic.topology.hosts());
         let arcs = links.flat_map(|it| {
             [it.a, it.b].map(|end| (end, it.wire.mbps.unwrap_or(traffic.link_mbps)))
@@ -107,6 +91,7 @@ impl<'a, 'b> Run<'a, 'b> {
         let starts = traffic.transfers.iter().enumerate();
         Self {
             traffic,
+            application,
             switches,
             lanes: ports.iter().copied().zip(0..).collect(),
             ports,
@@ -114,6 +99,29 @@ impl<'a, 'b> Run<'a, 'b> {
             progress: traffic.transfers.iter().map(|_| Progress::default()).collect(),
             events: starts.map(|(id, it)| Reverse((it.start, Event::Start(id)))).collect(),
             is_review_due: false,
+        }
+    }
+
+    fn handle(&mut self, event: Event, now: Duration) -> Result<(), Error> {
+        let routes = &self.traffic.routes;
+        match (event, self.application) {
+            (Event::Start(id), Application::OnDemand) => {
+                self.install(id, routes[id].clone(), now)?
+            }
+            (Event::Start(id), Application::Rerouting) => self.send(id, &routes[id]),
+            (Event::Installed(id), _) => self.switch_over(id, now)?,
+            (Event::Review, _) => return self.review(now),
+        }
+        self.call_for_review(now);
+        Ok(())
+    }
+
+    fn call_for_review(&mut self, now: Duration) {
+        if self.application == Application::Rerouting
+            && !std::mem::replace(&mut self.is_review_due, true)
+        {
+            let since = Duration::from_nanos((now.as_nanos() % PERIOD.as_nanos()) as u64);
+            self.events.push(Reverse((now - since + PERIOD, Event::Review)));
         }
     }
 
@@ -139,6 +147,7 @@ impl<'a, 'b> Run<'a, 'b> {
     }
 
     fn end(&mut self, id: usize, now: Duration) -> Result<(), Error> {
+        self.call_for_review(now);
         let ended = Progress { end: Some(now), ..Progress::default() };
         let Progress { rules, next, .. } = std::mem::replace(&mut self.progress[id], ended);
         self.switches.remove(rules, now)?;
@@ -167,10 +176,8 @@ impl<'a, 'b> Run<'a, 'b> {
         let (mut network, mut options) = (Network::new(topology), Options::default());
         network.assume_mbps(self.traffic.link_mbps);
         for flow in flows.values() {
-            flow.lanes
-                .iter()
-                .filter_map(|&lane| arcs.get(lane))
-                .for_each(|&port| network.carry(port, flow.mbps));
+            let ports = flow.lanes.iter().filter_map(|&lane| arcs.get(lane));
+            ports.for_each(|&port| network.carry(port, flow.mbps));
         }
         (options.detour, options.effort) = (Some(1), 0);
         let paths = ids.into_iter().zip(network.route(&demands, &options).paths);

@@ -13,8 +13,10 @@ use ringway_placement::{Demand, Network, Options, read_flows};
 use ringway_topology::{Endpoint, Topology};
 
 use super::shuffles::{self, Shuffle};
+use crate::workload::exponential;
 
-const DATA_CENTRE: (&str, f64) = ("fattree:16", 40_000.0);
+const DATA_CENTRE: &str = "fattree:16";
+const DATA_CENTRE_MBPS: f64 = 40_000.0;
 
 /// A job's mappers and its reducers are each merged into at most this many, keeping every byte.
 const WIDTH: usize = 6;
@@ -60,28 +62,11 @@ impl Traffic {
             Some(path) => (file_name(path), shuffles::read(&Source::read(path)?)?),
             None => ("generated jobs".into(), shuffles::generate(random)),
         };
-        let (topology, mut transfers) = (Topology::load(DATA_CENTRE.0)?, Vec::new());
-        let host =
-            |place: f64| topology.hosts()[(place * topology.hosts().len() as f64) as usize].at;
-        for (job, Shuffle { start_ms, mappers, reducers }) in shuffles.into_iter().enumerate() {
-            for senders in mappers.chunks(mappers.len().div_ceil(WIDTH)) {
-                for receivers in reducers.chunks(reducers.len().div_ceil(WIDTH)) {
-                    let megabytes = receivers.iter().map(|it| it.1).sum::<f64>();
-                    transfers.push(Transfer {
-                        start: Duration::from_secs_f64(start_ms / 1e3),
-                        job,
-                        demand: Demand::new(
-                            host(senders[0]),
-                            host(receivers[0].0),
-                            0.0,
-                            Priority(0),
-                        ),
-                        megabits: 8.0 * megabytes * senders.len() as f64 / mappers.len() as f64,
-                    });
-                }
-            }
-        }
-        let (routes, mbps) = (default_routes(&topology, &transfers), DATA_CENTRE.1);
+        let topology = Topology::load(DATA_CENTRE)?;
+        let jobs = shuffles.iter().enumerate();
+        let transfers: Vec<_> =
+            jobs.flat_map(|(job, shuffle)| transfers(&topology, job, shuffle)).collect();
+        let (routes, mbps) = (default_routes(&topology, &transfers), DATA_CENTRE_MBPS);
         Ok(Self { name, topology, link_mbps: mbps, host_mbps: mbps, transfers, routes })
     }
 
@@ -126,13 +111,7 @@ impl Traffic {
         let chosen = random.sample_iter(weights).take(WIDE_AREA_FLOWS).enumerate();
         let mut transfers: Vec<_> = chosen.map(transfer).collect();
         let routes = default_routes(&topology, &transfers);
-        let mut flows = BTreeMap::<Endpoint, f64>::new();
-        routes.iter().flatten().for_each(|&hop| *flows.entry(hop).or_default() += 1.0);
-        let seconds = topology.links().iter().flat_map(|link| {
-            let each = WIDE_AREA_MEGABITS / link.wire.mbps.unwrap_or(WIDE_AREA_MBPS);
-            [link.a, link.b].map(|end| flows.get(&end).map_or(0.0, |flows| flows * each))
-        });
-        let length = seconds.fold(0.0, f64::max) / WIDE_AREA_LOAD;
+        let length = busiest_seconds(&topology, &routes) / WIDE_AREA_LOAD;
         if routes.len() < transfers.len() {
             return Err(unfit);
         } else if length > LONGEST.as_secs_f64() {
@@ -152,6 +131,36 @@ impl Traffic {
     }
 }
 
+/// A job's transfers, from each group of its mappers to each group of its reducers.
+fn transfers(topology: &Topology, job: usize, shuffle: &Shuffle) -> Vec<Transfer> {
+    let Shuffle { start_ms, mappers, reducers } = shuffle;
+    let host = |place: f64| topology.hosts()[(place * topology.hosts().len() as f64) as usize].at;
+    let mut transfers = Vec::new();
+    for senders in mappers.chunks(mappers.len().div_ceil(WIDTH)) {
+        for receivers in reducers.chunks(reducers.len().div_ceil(WIDTH)) {
+            let megabytes = receivers.iter().map(|it| it.1).sum::<f64>();
+            transfers.push(Transfer {
+                start: Duration::from_secs_f64(start_ms / 1e3),
+                job,
+                demand: Demand::new(host(senders[0]), host(receivers[0].0), 0.0, Priority(0)),
+                megabits: 8.0 * megabytes * senders.len() as f64 / mappers.len() as f64,
+            });
+        }
+    }
+    transfers
+}
+
+/// How long the busiest wide-area link takes over a flow on each of `routes`.
+fn busiest_seconds(topology: &Topology, routes: &[Vec<Endpoint>]) -> f64 {
+    let mut flows = BTreeMap::<Endpoint, f64>::new();
+    routes.iter().flatten().for_each(|&hop| *flows.entry(hop).or_default() += 1.0);
+    let seconds = topology.links().iter().flat_map(|link| {
+        let each = WIDE_AREA_MEGABITS / link.wire.mbps.unwrap_or(WIDE_AREA_MBPS);
+        [link.a, link.b].map(|end| flows.get(&end).map_or(0.0, |flows| flows * each))
+    });
+    seconds.fold(0.0, f64::max)
+}
+
 /// A shortest path for each transfer that has one, chosen with no knowledge of when it runs.
 fn default_routes(topology: &Topology, transfers: &[Transfer]) -> Vec<Vec<Endpoint>> {
     let demands: Vec<_> = transfers.iter().map(|it| it.demand.clone()).collect();
@@ -159,8 +168,4 @@ fn default_routes(topology: &Topology, transfers: &[Transfer]) -> Vec<Vec<Endpoi
     topology.switch_ids().for_each(|id| network.switch_mut(id).capacity = None);
     (options.detour, options.effort) = (Some(0), 0);
     network.route(&demands, &options).paths.into_iter().flatten().collect()
-}
-
-fn exponential(random: &mut ChaCha8Rng) -> f64 {
-    -(1.0 - random.random::<f64>()).ln()
 }

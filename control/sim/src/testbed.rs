@@ -4,43 +4,24 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::time::{Duration, Instant};
 
-use ringway_flow::{Rule, TableId};
-use ringway_schedule::{self as schedule, Dag, Operation, Options, Request, RequestId, Scheduler};
+use ringway_flow::Rule;
+use ringway_schedule::{
+    Dag, Kind, Occupancy, Operation, Options, Request, RequestId, Scheduler, SwitchCosts,
+};
 use ringway_table::Guarantee;
 use ringway_target::model::Profile;
 use ringway_topology::SwitchId;
 
-use super::costs_of;
 use crate::Error;
-use crate::replay::Switch;
-use crate::report::millis;
-use crate::workload::Kind;
+use crate::costs::costs_of;
+use crate::outcome::millis;
+use crate::switch::Switch;
 
 /// What a request does.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Change {
-    Add(Rule),
-    Modify(Rule),
-    Delete(Rule),
-}
+pub(crate) type Change = (Kind, Rule);
 
-impl Change {
-    pub(crate) fn request(self, switch: SwitchId) -> Request<Self> {
-        let (kind, rule) = match &self {
-            Self::Add(rule) => (schedule::Kind::Add, rule),
-            Self::Modify(rule) => (schedule::Kind::Modify, rule),
-            Self::Delete(rule) => (schedule::Kind::Delete, rule),
-        };
-        Request::new(switch, Operation::new(kind, &rule.key), self)
-    }
-
-    fn update(&self) -> (Kind, &Rule) {
-        match self {
-            Self::Add(rule) => (Kind::Insert, rule),
-            Self::Modify(rule) => (Kind::Modify, rule),
-            Self::Delete(rule) => (Kind::Delete, rule),
-        }
-    }
+pub(crate) fn request(switch: SwitchId, kind: Kind, rule: Rule) -> Request<Change> {
+    Request::new(switch, Operation::new(kind, &rule.key), (kind, rule))
 }
 
 /// How long a DAG took.
@@ -52,8 +33,33 @@ pub(crate) struct Timing {
 
 struct Member {
     switch: Switch,
-    costs: schedule::SwitchCosts,
-    held: schedule::Occupancy,
+    costs: SwitchCosts,
+    held: Occupancy,
+    /// The time on its clock when the run began.
+    epoch: Instant,
+}
+
+impl Member {
+    /// Makes a batch that arrives this long into the run, and says when it ends.
+    fn make(
+        &mut self,
+        batch: &[(RequestId, Change)],
+        arrival: Duration,
+        done: &mut BTreeMap<RequestId, Duration>,
+    ) -> Result<Duration, Error> {
+        let together = if self.switch.priorities().is_some() { batch.len() } else { 1 };
+        for part in batch.chunks(together.max(1)) {
+            self.switch.wait_for(self.epoch + arrival)?;
+            self.switch
+                .time(&Vec::from_iter(part.iter().map(|(_, (kind, rule))| (*kind, rule))))?;
+            done.extend(part.iter().map(|&(id, _)| (id, self.elapsed())));
+        }
+        Ok(self.elapsed())
+    }
+
+    fn elapsed(&self) -> Duration {
+        self.switch.clock.now() - self.epoch
+    }
 }
 
 /// Switches that work side by side, each on a clock of its own.
@@ -67,7 +73,7 @@ pub(crate) struct Testbed {
     /// What a batch takes besides its writes.
     pub(crate) round_trip: Duration,
     members: BTreeMap<SwitchId, Member>,
-    learnt: Vec<(Profile, schedule::SwitchCosts)>,
+    learnt: Vec<(Profile, SwitchCosts)>,
 }
 
 impl Testbed {
@@ -82,18 +88,15 @@ impl Testbed {
         if self.tuned && self.guarantee.is_none() {
             switch.tune(costs);
         }
-        switch.time(&rules.iter().map(|rule| (Kind::Insert, rule)).collect::<Vec<_>>())?;
-        if let Some(guarantee) = self.guarantee {
-            let name = || format!("switch {}", id.index() + 1);
-            let granted = switch.tables.guarantee(TableId::FIRST, guarantee, switch.clock.now());
-            granted.map_err(|cause| Error::Guarantee(name(), cause))?;
-        }
+        switch.time(&rules.iter().map(|rule| (Kind::Add, rule)).collect::<Vec<_>>())?;
+        let refused = |cause| Error::Guarantee(format!("switch {}", id.index() + 1), cause);
+        switch.promise(self.guarantee).map_err(refused)?;
         let held = rules.iter().map(|rule| &rule.key).collect();
-        self.members.insert(id, Member { switch, costs, held });
+        self.members.insert(id, Member { epoch: switch.clock.now(), switch, costs, held });
         Ok(())
     }
 
-    fn learn(&mut self, profile: &Profile) -> Result<schedule::SwitchCosts, Error> {
+    fn learn(&mut self, profile: &Profile) -> Result<SwitchCosts, Error> {
         if let Some(&(_, costs)) = self.learnt.iter().find(|(known, _)| known == profile) {
             return Ok(costs);
         }
@@ -109,12 +112,12 @@ impl Testbed {
 
     /// Runs a DAG to its end. It must be acyclic, and all its switches must have been added.
     pub(crate) fn run(&mut self, dag: Dag<Change>, options: Options) -> Result<Timing, Error> {
-        let (mut scheduler, mut epochs) = (Scheduler::new(options), BTreeMap::new());
+        let mut scheduler = Scheduler::new(options);
         for (&id, member) in &mut self.members {
             member.costs.batch_ms = millis(self.round_trip);
             scheduler.set_costs(id, member.costs);
             *scheduler.occupancy_mut(id) = std::mem::take(&mut member.held);
-            epochs.insert(id, member.switch.clock.now());
+            member.epoch = member.switch.clock.now();
         }
         // Only differences from this count.
         let start = Instant::now();
@@ -124,19 +127,10 @@ impl Testbed {
         loop {
             while let Some(id) = scheduler.next_ready(now) {
                 let batch = scheduler.next_batch(id, now).unwrap_or_default();
-                let switch =
-                    &mut self.members.get_mut(&id).expect("a switch that was added").switch;
-                let arrival = epochs[&id] + (now - start) + self.round_trip / 2;
-                let together = if switch.priorities().is_some() { batch.len() } else { 1 };
-                for part in batch.chunks(together.max(1)) {
-                    switch.wait_for(arrival)?;
-                    switch.time(&part.iter().map(|(_, it)| it.update()).collect::<Vec<_>>())?;
-                    done.extend(part.iter().map(|it| (it.0, switch.clock.now() - epochs[&id])));
-                }
-                ends.push(Reverse((
-                    start + (switch.clock.now() - epochs[&id]) + self.round_trip / 2,
-                    id,
-                )));
+                let member = self.members.get_mut(&id).expect("a switch that was added");
+                let one_way = self.round_trip / 2;
+                let end = member.make(&batch, now - start + one_way, &mut done)?;
+                ends.push(Reverse((start + end + one_way, id)));
             }
             let Some(&Reverse((end, _))) = ends.peek() else { break };
             now = scheduler.wake_at().map_or(end, |wake| wake.min(end));

@@ -8,10 +8,12 @@ use std::time::Duration;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use ringway_flow::{Rule, RuleKey};
+use ringway_schedule::Kind;
 use ringway_table::Guarantee;
 
+use super::replay::compare;
 use crate::mrt::{self, Route};
-use crate::workload::{Kind, Prefix, Trace, occupancy};
+use crate::workload::{Prefix, Trace, occupancy};
 use crate::{Error, Options, Outcome};
 
 /// Generated updates last as long as a collector's file does.
@@ -31,8 +33,8 @@ pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
     let mut outcome = Outcome::default();
     for model in options.switches()? {
         for (name, routes) in &feeds {
-            let trace = trace(name, routes, occupancy(&model.1), options.seed);
-            outcome.compare(&model, &trace, Guarantee::new(options.latency))?;
+            let trace = trace(name, routes, occupancy(&model.profile), options.seed);
+            compare(&mut outcome, &model, &trace, Guarantee::new(options.latency))?;
         }
     }
     outcome.notes.push(
@@ -104,11 +106,8 @@ impl Fib {
                 let oldest =
                     self.by_age.values().next().copied().filter(|_| self.rules.len() >= size);
                 let evicted = oldest.and_then(|key| self.remove(&key));
-                evicted
-                    .map(|old| (Kind::Delete, old))
-                    .into_iter()
-                    .chain([(Kind::Insert, rule)])
-                    .collect()
+                let delete = evicted.map(|old| (Kind::Delete, old));
+                delete.into_iter().chain([(Kind::Add, rule)]).collect()
             }
         };
         self.changes += 1;
@@ -166,7 +165,7 @@ mod tests {
         let trace = trace("", &routes, 3, 1);
         let expected = [
             (Kind::Delete, trace.initial[0]),
-            (Kind::Insert, prefix.rule(24, 0)),
+            (Kind::Add, prefix.rule(24, 0)),
             (Kind::Modify, prefix.rule(24, 1)),
             (Kind::Delete, prefix.rule(24, 1)),
         ];

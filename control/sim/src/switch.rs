@@ -1,25 +1,41 @@
-//! Plays a trace into logical tables on a model switch, with migration between the updates.
+//! A model switch under the logical tables, which are kept as an agent keeps them.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ringway_flow::{Rule, TableId};
-use ringway_schedule::{SwitchCosts, Tuner};
-use ringway_table::{Config, Guarantee, Overlap, Route, Tables, Terms, Update};
+use ringway_schedule::{Kind, SwitchCosts, Tuner};
+use ringway_table::{Config, Guarantee, Impossible, Overlap, Route, Tables, Terms, Update};
 use ringway_target::Target;
 use ringway_target::model::{self, Clock, Profile};
 
-use crate::report::{median, millis, speedup};
-use crate::workload::{Kind, Trace};
-use crate::{Error, Outcome, Run};
+use crate::Error;
 
-/// A named profile.
-pub(crate) type Model = (String, Profile);
+/// A profile, and the name or path that it was asked for by.
+#[derive(Clone)]
+pub(crate) struct Model {
+    pub(crate) name: String,
+    pub(crate) profile: Profile,
+}
+
+impl Model {
+    pub(crate) fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        Ok(Self { name: path.display().to_string(), profile: Profile::load(path)? })
+    }
+
+    /// What `guarantee` comes to on an empty switch.
+    pub(crate) fn quote(&self, guarantee: &Guarantee) -> Result<Terms, Error> {
+        let terms = Switch::new(&self.profile)?.tables.quote(TableId::FIRST, guarantee);
+        terms.map_err(|cause| Error::Guarantee(self.name.clone(), cause))
+    }
+}
 
 pub(crate) struct Switch {
     pub(crate) tables: Tables,
     tuner: Option<Tuner>,
-    pub(crate) target: Box<dyn Target>,
+    target: Box<dyn Target>,
     pub(crate) clock: Clock,
 }
 
@@ -37,19 +53,22 @@ impl Switch {
 
     /// A switch that has some rules in its main table, and perhaps a guarantee from now on.
     pub(crate) fn holding(
-        (name, profile): &Model,
+        model: &Model,
         rules: &[Rule],
         guarantee: Option<Guarantee>,
     ) -> Result<Self, Error> {
-        let mut switch = Self::new(profile)?;
+        let mut switch = Self::new(&model.profile)?;
         for rule in rules {
-            switch.update(Kind::Insert, rule, switch.clock.now())?;
+            switch.update(Kind::Add, rule, switch.clock.now())?;
         }
-        if let Some(guarantee) = guarantee {
-            let granted = switch.tables.guarantee(TableId::FIRST, guarantee, switch.clock.now());
-            granted.map_err(|cause| Error::Guarantee(name.clone(), cause))?;
-        }
+        switch.promise(guarantee).map_err(|cause| Error::Guarantee(model.name.clone(), cause))?;
         Ok(switch)
+    }
+
+    /// Gives its first table a guarantee from now on, if there is one to give.
+    pub(crate) fn promise(&mut self, guarantee: Option<Guarantee>) -> Result<(), Impossible> {
+        let Some(guarantee) = guarantee else { return Ok(()) };
+        self.tables.guarantee(TableId::FIRST, guarantee, self.clock.now()).map(drop)
     }
 
     /// Gives the agent of an empty switch its scores.
@@ -88,9 +107,10 @@ impl Switch {
         let (mut batch, mut route) = (self.tables.batch(start), None);
         for &(kind, rule) in updates {
             let update = match kind {
-                Kind::Insert => Update::Insert(rule),
+                Kind::Add => Update::Insert(rule),
                 Kind::Modify => Update::Modify(rule),
                 Kind::Delete => Update::Delete(&rule.key),
+                Kind::Other => continue,
             };
             route = batch.apply(update)?.route;
         }
@@ -120,69 +140,6 @@ impl Switch {
             }
         }
         self.clock.wait_until(arrival);
-        Ok(())
-    }
-}
-
-/// What `guarantee` comes to on an empty switch.
-pub(crate) fn quote((name, profile): &Model, guarantee: &Guarantee) -> Result<Terms, Error> {
-    let terms = Switch::new(profile)?.tables.quote(TableId::FIRST, guarantee);
-    terms.map_err(|cause| Error::Guarantee(name.clone(), cause))
-}
-
-/// Plays `trace` with a guarantee, or into a single table.
-pub(crate) fn replay(
-    model: &Model,
-    trace: &Trace,
-    guarantee: Option<Guarantee>,
-) -> Result<Run, Error> {
-    let mut switch = Switch::holding(model, &trace.initial, guarantee)?;
-    let epoch = switch.clock.now();
-    let (mut times, mut queued, mut guaranteed_max) = (Vec::new(), Vec::new(), Duration::ZERO);
-    for (offset, kind, rule) in &trace.updates {
-        let arrival = epoch + *offset;
-        let start = arrival.max(switch.clock.now());
-        switch.wait_for(arrival)?;
-        let Some(route) = switch.update(*kind, rule, start)? else { continue };
-        let time = switch.clock.now() - start;
-        times.push(time);
-        queued.push(switch.clock.now() - arrival);
-        if matches!(route, Route::Shadow | Route::Direct | Route::Overflow) {
-            guaranteed_max = guaranteed_max.max(time);
-        }
-    }
-    let status = switch.tables.status(TableId::FIRST);
-    let terms = status.guarantee.map(|(_, terms)| terms);
-    Ok(Run {
-        switch: model.0.clone(),
-        workload: trace.name.clone(),
-        design: guarantee.map_or("single table".into(), |it| it.trigger.to_string()),
-        inserts: times.len(),
-        median_ms: median(&mut times),
-        mean_ms: millis(times.iter().sum()) / times.len().max(1) as f64,
-        max_ms: times.iter().max().copied().map_or(0.0, millis),
-        queued_median_ms: median(&mut queued),
-        guaranteed_max_ms: millis(guaranteed_max),
-        rate: terms.map_or(0.0, |terms| terms.rate),
-        overhead: terms.map_or(0.0, |terms| terms.overhead),
-        unguaranteed: status.counts.unguaranteed,
-        violations: status.counts.violations,
-        migrations: status.counts.migrations,
-        migrated: status.counts.migrated,
-    })
-}
-
-impl Outcome {
-    /// Plays `trace` into a single table and with `guarantee`, and compares their medians.
-    pub(crate) fn compare(
-        &mut self,
-        model: &Model,
-        trace: &Trace,
-        guarantee: Guarantee,
-    ) -> Result<(), Error> {
-        let (single, ours) = (replay(model, trace, None)?, replay(model, trace, Some(guarantee))?);
-        self.speedups.push(speedup(single.median_ms, ours.median_ms));
-        self.runs.extend([single, ours]);
         Ok(())
     }
 }

@@ -16,7 +16,7 @@ use ringway_table::Guarantee;
 use self::run::Application;
 use self::switches::Switches;
 use self::traffic::Traffic;
-use crate::report::millis;
+use crate::outcome::{millis, quantile};
 use crate::{Error, Options, Outcome};
 
 /// The sizes of Abilene and GEANT.
@@ -42,9 +42,9 @@ pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
             let times = [measure(None)?, measure(Some(Guarantee::new(options.latency)))?];
             let [single, ours] = times.each_ref().map(|times| quantile(&times.jobs, 0.5));
             let is_papers = place == 0 && application == Application::Rerouting;
-            let published = PUBLISHED.iter().find(|it| is_papers && it.0 == model.0);
+            let published = PUBLISHED.iter().find(|it| is_papers && it.0 == model.name);
             let recorded = outcome.record(
-                (&model.0, &format!("{}, {how}", traffic.name)),
+                (&model.name, &format!("{}, {how}", traffic.name)),
                 &[("single table", single), ("Hermes", ours)],
                 published.map(|(_, share)| 1.0 / (1.0 - share)),
             );
@@ -103,8 +103,4 @@ impl Times {
             ("installs", self.installs.len() as f64),
         ])
     }
-}
-
-fn quantile(sorted: &[Duration], share: f64) -> Duration {
-    sorted.get((sorted.len() as f64 * share) as usize).copied().unwrap_or_default()
 }

@@ -1,18 +1,19 @@
 //! A network's model switches, each working through its own queue of writes.
 
+use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use ringway_flow::Rule;
+use ringway_schedule::Kind;
 use ringway_table::Guarantee;
 use ringway_topology::{Endpoint, SwitchId};
-use std::collections::BTreeMap;
 
 use crate::Error;
-use crate::replay::{Model, Switch};
-use crate::workload::{Kind, Prefix};
+use crate::switch::{Model, Switch};
+use crate::workload::Prefix;
 
 /// The rules that each switch holds for other traffic, as far as half of its table goes.
 const BACKGROUND: usize = 500;
@@ -38,7 +39,8 @@ impl<'a> Switches<'a> {
         let random = ChaCha8Rng::seed_from_u64(seed);
         let mut all =
             Self { model, guarantee, switches, background, random, rules: 0, install_times };
-        all.background = (0..BACKGROUND.min(model.1.size() / 2)).map(|_| all.rule()).collect();
+        all.background =
+            (0..BACKGROUND.min(model.profile.size() / 2)).map(|_| all.rule()).collect();
         all
     }
 
@@ -50,7 +52,7 @@ impl<'a> Switches<'a> {
     ) -> Result<(Rules, Duration), Error> {
         let (rule, mut done) = (self.rule(), now);
         for hop in path {
-            let installed = self.write(hop.switch, Kind::Insert, &rule, now)?;
+            let installed = self.write(hop.switch, Kind::Add, &rule, now)?;
             self.install_times.push(installed - now);
             done = done.max(installed);
         }

@@ -5,7 +5,8 @@ use std::time::Duration;
 use rand::RngExt;
 use ringway_table::Guarantee;
 
-use crate::replay::{Model, quote, replay};
+use super::replay::{compare, replay};
+use crate::switch::Model;
 use crate::workload::{Churn, Trace, occupancy};
 use crate::{Error, Options, Outcome};
 
@@ -22,21 +23,21 @@ pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
         options.latency
     ));
     for model in options.switches()? {
-        let terms = quote(&model, &guarantee)?;
+        let terms = model.quote(&guarantee)?;
         for overlap in OVERLAPS {
             let at = |rate| trace(&model, options.seed, overlap, rate, terms.burst);
             // Equation 2 needs the pieces per rule, which a first run finds.
             let rate = replay(&model, &at(terms.rate), Some(guarantee))?.rate;
-            outcome.compare(&model, &at(rate), guarantee)?;
+            compare(&mut outcome, &model, &at(rate), guarantee)?;
         }
         outcome.notes.extend(if_migration_blocked(model, &guarantee));
     }
     Ok(outcome)
 }
 
-fn trace((_, profile): &Model, seed: u64, overlap: u8, rate: f64, burst: usize) -> Trace {
+fn trace(model: &Model, seed: u64, overlap: u8, rate: f64, burst: usize) -> Trace {
     let name = format!("{overlap}% overlap");
-    let mut churn = Churn::new(name, seed, f64::from(overlap) / 100.0, occupancy(profile));
+    let mut churn = Churn::new(name, seed, f64::from(overlap) / 100.0, occupancy(&model.profile));
     let mut sent = 0;
     while sent < INSERTS {
         let at = Duration::from_secs_f64(sent as f64 / rate);
@@ -49,7 +50,7 @@ fn trace((_, profile): &Model, seed: u64, overlap: u8, rate: f64, burst: usize) 
 
 /// Says how much rests on the profile's word that migration yields to other writes.
 fn if_migration_blocked(mut model: Model, guarantee: &Guarantee) -> Option<String> {
-    model.1.migration_delays_writes = true;
-    let Err(Error::Guarantee(name, cause)) = quote(&model, guarantee) else { return None };
+    model.profile.migration_delays_writes = true;
+    let Err(Error::Guarantee(name, cause)) = model.quote(guarantee) else { return None };
     Some(format!("{name} is assumed to let writes in during a migration. If it does not, {cause}."))
 }

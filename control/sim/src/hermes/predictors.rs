@@ -6,9 +6,10 @@ use std::time::Duration;
 use rand::RngExt;
 use ringway_table::{Correction, Guarantee, Predictor, Terms, Trigger};
 
-use crate::replay::{Model, quote, replay};
-use crate::report::speedup;
-use crate::workload::{Churn, Trace, occupancy};
+use super::replay::replay;
+use crate::outcome::speedup;
+use crate::switch::Model;
+use crate::workload::{Churn, Trace, exponential, occupancy};
 use crate::{Error, Options, Outcome};
 
 const INSERTS: usize = 10_000;
@@ -26,7 +27,7 @@ const BASELINE: Trigger = Trigger::Forecast(Predictor::Ewma, PAPER_SLACK);
 pub(crate) fn run(options: &Options) -> Result<Outcome, Error> {
     let (mut outcome, mut guarantee) = (Outcome::default(), Guarantee::new(options.latency));
     for model in options.switches()? {
-        let terms = quote(&model, &guarantee)?;
+        let terms = model.quote(&guarantee)?;
         let trace = trace(&model, options.seed, &terms);
         let mut baseline = 0.0;
         for trigger in triggers(&terms) {
@@ -59,13 +60,13 @@ fn triggers(terms: &Terms) -> Vec<Trigger> {
 }
 
 /// Poisson arrivals at 20% to 70% of the admitted rate, with bursts of up to the admitted size.
-fn trace((_, profile): &Model, seed: u64, terms: &Terms) -> Trace {
-    let mut churn = Churn::new("bursts".into(), seed, 0.0, occupancy(profile));
+fn trace(model: &Model, seed: u64, terms: &Terms) -> Trace {
+    let mut churn = Churn::new("bursts".into(), seed, 0.0, occupancy(&model.profile));
     let (mut seconds, mut sent) = (0.0, 0);
     while sent < INSERTS {
         let phase = TAU * seconds / (CYCLE * terms.migration_time.as_secs_f64());
         let rate = terms.rate * (0.45 + 0.25 * phase.sin());
-        seconds -= (1.0 - churn.random.random::<f64>()).ln() / rate;
+        seconds += exponential(&mut churn.random) / rate;
         let most = if churn.random.random_ratio(1, BURST_EVERY) { terms.burst } else { 1 };
         let count = churn.random.random_range(1..=most).min(INSERTS - sent);
         for _ in 0..count {
