@@ -8,8 +8,9 @@ use anyhow::{Context, Result, ensure};
 use ringway_lab::Lab;
 use ringway_testkit::traffic::{Load, PATIENCE};
 
-use crate::lab::{self, in_parallel, quantile};
+use crate::lab::{self, in_parallel};
 use crate::shell;
+use crate::stats::quantile;
 
 const TOPOLOGY: &str = "fattree:4";
 const FLOWS_PER_PAIR: u16 = 25;
@@ -96,8 +97,8 @@ fn try_out(ringway: &Path, miss: &str) -> Result<Outcome> {
         sent,
         held,
         lost: sent - arrivals.len(),
-        first_packet: quantile(first.map(|arrival| arrival.latency).collect(), 0.5),
-        handshake: quantile(handshakes.into_iter().collect::<Result<_>>()?, 0.5),
+        first_packet: quantile(&Vec::from_iter(first.map(|arrival| arrival.latency)), 0.5),
+        handshake: quantile(&handshakes.into_iter().collect::<Result<Vec<_>>>()?, 0.5),
     })
 }
 

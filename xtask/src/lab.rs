@@ -1,7 +1,6 @@
 //! Labs and traffic for the demonstration and the benchmarks.
 
 use std::path::Path;
-use std::time::Duration;
 
 use anyhow::Result;
 use ringway_lab::{Host, Lab, Options, Running};
@@ -12,16 +11,32 @@ use crate::shell;
 
 /// Starts a lab, which cannot outlive this process, with these flags for its controller.
 pub(crate) fn up(ringway: &Path, topology: impl AsRef<Path>, flags: &[&str]) -> Result<Running> {
+    Ok(ringway_lab::up(&Topology::load(topology)?, &options(ringway, flags)?)?)
+}
+
+/// The same on model switches. Without a profile, their writes cost nothing.
+pub(crate) fn up_models(
+    ringway: &Path,
+    topology: &Topology,
+    profile: Option<&str>,
+    flags: &[&str],
+) -> Result<Running> {
+    let mut options = options(ringway, flags)?;
+    options.target = "model".into();
+    options.agent_args = profile.iter().map(|it| format!("--profile={it}")).collect();
+    Ok(ringway_lab::up(topology, &options)?)
+}
+
+fn options(ringway: &Path, controller_flags: &[&str]) -> Result<Options> {
     let mut options = Options::new(ringway);
     options.name = format!("xtask-{}", std::process::id()).parse()?;
-    options.controller_args = flags.iter().map(ToString::to_string).collect();
-    Ok(ringway_lab::up(&Topology::load(topology)?, &options)?)
+    options.controller_args = controller_flags.iter().map(ToString::to_string).collect();
+    Ok(options)
 }
 
 /// What `ringway status --json` says.
 pub(crate) fn status(ringway: &Path, lab: &Lab) -> Result<serde_json::Value> {
-    let (mut status, name) = (shell::command(ringway), lab.name().to_string());
-    Ok(serde_json::from_str(&shell::output(status.args(["status", "--json", "--name", &name]))?)?)
+    shell::json(shell::command(ringway).args(["status", "--name", &lab.name().to_string()]))
 }
 
 /// Each host of the first half, with its counterpart in the second.
@@ -44,11 +59,4 @@ pub(crate) fn in_parallel<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U 
         let threads: Vec<_> = items.iter().map(|item| scope.spawn(|| work(item))).collect();
         threads.into_iter().map(|thread| thread.join().expect("the work does not panic")).collect()
     })
-}
-
-/// The time that this `fraction` of `times` does not exceed, if there are any.
-pub(crate) fn quantile(mut times: Vec<Duration>, fraction: f64) -> Option<Duration> {
-    times.sort_unstable();
-    let last = times.len().checked_sub(1)?;
-    Some(times[(last as f64 * fraction).round() as usize])
 }

@@ -12,6 +12,7 @@ mod package;
 mod reproduce;
 mod shell;
 mod soak;
+mod stats;
 mod test;
 mod vm;
 

@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
+use tempfile::NamedTempFile;
 
 /// The top of the checkout.
 pub(crate) fn root() -> &'static Path {
@@ -83,6 +84,13 @@ pub(crate) fn json(command: &mut Command) -> Result<Value> {
 
 pub(crate) fn number(value: &Value) -> Result<f64> {
     value.as_f64().with_context(|| format!("ringway printed {value} in place of a number"))
+}
+
+/// A file to hand to a command. It is removed when it is dropped.
+pub(crate) fn file_with(text: &str) -> Result<NamedTempFile> {
+    let file = NamedTempFile::new()?;
+    std::fs::write(&file, text)?;
+    Ok(file)
 }
 
 /// Whether a command runs and succeeds. Its output is discarded.

@@ -22,7 +22,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let length = Duration::try_from_secs_f64(args.minutes * 60.0).context("--minutes")?;
+    let length = Duration::try_from_secs_f64(args.minutes * 60.0)
+        .context("--minutes must be a number from 0")?;
     let seed = args.seed.unwrap_or(SystemTime::UNIX_EPOCH.elapsed()?.as_secs());
     let Some(ringway) = &args.ringway else {
         install::packages("The fault test", &["etcd-server"])?;

@@ -7,8 +7,9 @@ use anyhow::Result;
 use ringway_testkit::shared_data;
 use ringway_testkit::traffic::{Load, Pair};
 
-use super::memory;
-use crate::lab::{self, in_parallel, quantile};
+use super::{heading, memory};
+use crate::lab::{self, in_parallel};
+use crate::stats::quantile;
 
 /// A packet that has not come after this long is lost.
 const QUIET: Duration = Duration::from_secs(3);
@@ -21,8 +22,7 @@ pub(super) fn run(ringway: &Path) -> Result<()> {
 }
 
 fn start(ringway: &Path) -> Result<()> {
-    println!("| Topology | Switches | Start | Processes | BPF maps and programs | Stop |");
-    println!("| --- | --: | --: | --: | --: | --: |");
+    heading(1, "Topology | Switches | Start | Processes | BPF maps and programs | Stop");
     let large = shared_data("zoo/Cogentco.graphml").unwrap_or_else(|| "waxman:197".into());
     for topology in [Path::new("fattree:4"), &large] {
         let began = Instant::now();
@@ -43,13 +43,12 @@ fn start(ringway: &Path) -> Result<()> {
 }
 
 fn first_packet(ringway: &Path) -> Result<()> {
-    println!("\n| One datagram over 5 switches of fattree:4 | Median | 99th percentile | Lost |");
-    println!("| --- | --: | --: | --: |");
+    println!();
+    heading(1, "One datagram over 5 switches of fattree:4 | Median | 99th percentile | Lost");
     let load = Load { gap: Duration::from_millis(10), ..Load::single(0..500) };
     let row = |name: &str, pair: &Pair| {
         let times: Vec<_> = pair.exchange(&load, QUIET).iter().map(|it| it.latency).collect();
-        let millis =
-            |fraction| quantile(times.clone(), fraction).unwrap_or(QUIET).as_secs_f64() * 1e3;
+        let millis = |fraction| quantile(&times, fraction).unwrap_or(QUIET).as_secs_f64() * 1e3;
         let (median, tail, lost) = (millis(0.5), millis(0.99), load.count() - times.len());
         println!("| {name} | {median:.3} ms | {tail:.3} ms | {lost} |");
     };
@@ -65,8 +64,8 @@ fn first_packet(ringway: &Path) -> Result<()> {
 
 /// Offers flows as fast as the hosts can open them. The senders share the processors.
 fn flow_rate(ringway: &Path) -> Result<()> {
-    println!("\n| 8,000 flows at once, from 8 hosts of fattree:4 | Flows a second | Lost |");
-    println!("| --- | --: | --: |");
+    println!();
+    heading(1, "8,000 flows at once, from 8 hosts of fattree:4 | Flows a second | Lost");
     let lab = lab::up(ringway, "fattree:4", &["--hold=2000"])?;
     let (pairs, load) = (lab::opposite_pairs(&lab)?, Load::single(0..1000));
     for name in ["New", "Installed"] {

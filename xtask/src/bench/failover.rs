@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow};
 use ringway_faults::{Keeping, Signal, Site};
 
+use super::heading;
+use crate::stats::quantile;
 use crate::{install, lab};
 
 const TRIALS: usize = 5;
@@ -20,8 +22,7 @@ const CASES: [(&str, Keeping, Option<Signal>); 5] = [
 
 pub(super) fn run(ringway: &Path) -> Result<()> {
     install::packages("This benchmark", &["etcd-server"])?;
-    println!("| Until a whole update has been made | Median | Slowest of {TRIALS} |");
-    println!("| --- | ---: | ---: |");
+    heading(1, &format!("Until a whole update has been made | Median | Slowest of {TRIALS}"));
     for (name, keeping, signal) in CASES {
         // A site takes its thread's mounts with it.
         let measure = |_: &()| {
@@ -30,7 +31,7 @@ pub(super) fn run(ringway: &Path) -> Result<()> {
         };
         let times = lab::in_parallel(&[()], measure).remove(0)?;
         let [median, slowest] =
-            [0.5, 1.0].map(|it| lab::quantile(times.clone(), it).unwrap_or_default().as_secs_f64());
+            [0.5, 1.0].map(|it| quantile(&times, it).unwrap_or_default().as_secs_f64());
         println!("| {name} | {median:.2} s | {slowest:.2} s |");
     }
     Ok(())

@@ -63,3 +63,10 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     }
     Ok(())
 }
+
+/// Begins a table whose `columns` are parted by ` | `. The first `labels` of them hold words, and
+/// the others figures.
+fn heading(labels: usize, columns: &str) {
+    let figures = columns.split('|').count() - labels;
+    println!("| {columns} |\n|{}{}", " --- |".repeat(labels), " --: |".repeat(figures));
+}

@@ -11,6 +11,8 @@ use ringway_loops::{Options, Planner, plan};
 use ringway_testkit::shared_data;
 use ringway_topology::Topology;
 
+use super::heading;
+
 /// Generators, with the entries per switch that the paper gives.
 const DATA_CENTRES: [(&str, f64); 7] = [
     ("fattree:4", 2.6),
@@ -37,11 +39,11 @@ pub(super) fn run(_ringway: &Path) -> Result<()> {
     // Ours go first: the allocator keeps much of what the paper's planner frees.
     let ours = cases.iter().map(|case| measure(case, Planner::LocalSearch));
     let ours = ours.collect::<Result<Vec<_>>>()?;
-    println!(
-        "| Network | Switches | Links | Hops | Entries | Seconds | CPU seconds | MB \
-         | Baseline entries | Seconds | CPU seconds | MB | Published entries |"
+    heading(
+        1,
+        "Network | Switches | Links | Hops | Entries | Seconds | CPU seconds | MB \
+         | Baseline entries | Seconds | CPU seconds | MB | Published entries",
     );
-    println!("| --- |{}", " ---: |".repeat(12));
     for (case, ours) in cases.iter().zip(ours) {
         println!(
             "| {} | {} | {} | {}-{} | {ours} | {} | {} |",

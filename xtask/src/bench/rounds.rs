@@ -10,6 +10,7 @@ use ringway_testkit::shared_data;
 use ringway_testkit::updates::Workload;
 use serde_json::Value;
 
+use super::heading;
 use crate::shell;
 
 /// The paper's topologies, and the generators that stand in where its workloads are missing.
@@ -59,11 +60,11 @@ pub(super) fn run(ringway: &Path) -> Result<()> {
 
 fn speed(ringway: &Path, cases: &[Case]) -> Result<()> {
     println!("Analysis and a heuristic plan of six rounds, beside those of a two-phase commit:\n");
-    println!(
-        "| Workload | Rules | Slices | Seconds | CPU seconds | MB | us a rule | Overhead \
-         | Two-phase seconds | Two-phase overhead |"
+    heading(
+        1,
+        "Workload | Rules | Slices | Seconds | CPU seconds | MB | us a rule | Overhead \
+         | Two-phase seconds | Two-phase overhead",
     );
-    println!("| --- |{}", " ---: |".repeat(9));
     for (name, folder) in cases {
         let Run { plan: ours, seconds, cpu_seconds, megabytes } =
             plan(ringway, folder, "--rounds 6 --time-limit 0")?;
@@ -84,17 +85,17 @@ fn speed(ringway: &Path, cases: &[Case]) -> Result<()> {
 
 fn quality(ringway: &Path, cases: &[Case]) -> Result<()> {
     println!("\nWith 5 s: the overhead in six rounds, and the traffic moved under a cap of 5%:\n");
-    println!(
-        "| Workload | Overhead | Lower bound | Random slices | Both policies | Seconds \
-         | After 1 round | After 3 | Rounds | Seconds |"
+    heading(
+        1,
+        "Workload | Overhead | Lower bound | Random slices | Both policies | Seconds \
+         | After 1 round | After 3 | Rounds | Seconds",
     );
-    println!("| --- |{}", " ---: |".repeat(9));
     for (name, folder) in cases {
         let six = plan(ringway, folder, "--rounds 6 --time-limit 5")?;
         let capped =
             plan(ringway, folder, "--max-overhead 0.05 --volumes volumes.csv --time-limit 5")?;
         let rounds = capped.plan["rounds"].as_array().context("the plan lists no rounds")?;
-        let after = |count: usize| percent(&rounds[count.min(rounds.len()) - 1]["traffic_moved"]);
+        let after = |count| percent(moved_after(&capped.plan, count));
         let overheads = ["/overhead", "/lower_bound", "/baselines/random", "/baselines/two_phase"]
             .map(|path| percent(six.plan.pointer(path).unwrap_or(&Value::Null)));
         println!(
@@ -135,6 +136,12 @@ fn plan(ringway: &Path, folder: &Path, flags: &str) -> Result<Run> {
         cpu_seconds: user + system,
         megabytes,
     })
+}
+
+/// The share of traffic that the first `count` rounds of a plan move.
+pub(crate) fn moved_after(plan: &Value, count: usize) -> &Value {
+    let rounds = plan["rounds"].as_array().into_iter().flatten();
+    rounds.take(count).last().map_or(&Value::Null, |round| &round["traffic_moved"])
 }
 
 fn percent(fraction: &Value) -> String {

@@ -1,18 +1,17 @@
 //! What one controller holds, with model switches that each have an agent of their own.
 
-use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use ringway_flow::fabric::PacketOut;
 use ringway_netdev::Netns;
 use ringway_p4runtime::{Bid, Client, Role};
+use ringway_testkit::process::Server;
 use ringway_testkit::{frames, metrics};
-use ringway_topology::{Host, Topology};
+use ringway_topology::{Host, Switch, Topology};
 
-use super::{memory, processor};
+use super::{heading, memory, processor};
 use crate::shell::{self, number};
 
 const NETWORKS: [&str; 3] = ["fattree:8", "fattree:16", "fattree:32"];
@@ -24,56 +23,28 @@ const FLOWS: usize = 4096;
 const ENTRANCES: usize = 32;
 const PATIENCE: Duration = Duration::from_secs(120);
 
-/// A process that is killed with this.
-struct Server(Child);
-
-impl Server {
-    fn start(ringway: &Path, words: &[&str]) -> Result<Self> {
-        let mut command = shell::command(ringway);
-        command.args(words).env("RINGWAY_LOG", "error").stdout(Stdio::piped());
-        let mut server = Self(command.spawn()?);
-        let said = BufReader::new(server.0.stdout.take().context("no output")?).lines().next();
-        ensure!(said.transpose()?.as_deref() == Some("ready"), "ringway {} failed", words[0]);
-        Ok(server)
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = (self.0.kill(), self.0.wait());
-    }
-}
-
 pub(super) fn run(ringway: &Path) -> Result<()> {
-    println!(
-        "| Network | Switches | Hosts | Set-up | Restart | Memory | Idle processor | New flows a \
-         second | A link fails | One agent |"
+    heading(
+        1,
+        "Network | Switches | Hosts | Set-up | Restart | Memory | Idle processor | New flows a \
+         second | A link fails | One agent",
     );
-    println!("| --- |{}", " --: |".repeat(9));
     NETWORKS.iter().try_for_each(|network| Netns::silent()?.run(|| measure(ringway, network))?)
 }
 
 fn measure(ringway: &Path, network: &str) -> Result<()> {
     let mut topology = Topology::load(network)?;
-    let mut agents = Vec::new();
-    for (port, switch) in (FIRST_PORT..).zip(topology.switches_mut()) {
-        let address = switch.address.insert(format!("127.0.0.1:{port}"));
-        agents.push(Server::start(ringway, &["agent", "--target=model", "--listen", address])?);
-    }
-    let file = tempfile::Builder::new().suffix(".json").tempfile()?;
-    std::fs::write(&file, topology.to_json())?;
+    let agents = start_agents(ringway, &mut topology);
+    let file = shell::file_with(&topology.to_json())?;
     let start = || {
         let (file, started) = (file.path().to_string_lossy(), Instant::now());
-        let controller = Server::start(ringway, &["controller", &file, "--metrics", METRICS])?;
-        anyhow::Ok((controller, started.elapsed().as_secs_f64()))
+        let controller = serve(ringway, &["controller", &file, "--metrics", METRICS]);
+        (controller, started.elapsed().as_secs_f64())
     };
-    let (_, set_up) = start()?;
-    let (controller, restart) = start()?;
+    let (_, set_up) = start();
+    let (controller, restart) = start();
 
-    let (pid, rest) = (controller.0.id(), Duration::from_secs(3));
-    let before = processor::of(pid)?;
-    std::thread::sleep(rest);
-    let idle = (processor::of(pid)? - before).div_duration_f64(rest);
+    let idle = idle_share(controller.id())?;
     let rate = FLOWS as f64 / burst(&topology)?.as_secs_f64();
 
     let entrance = topology.hosts()[0].at.switch;
@@ -87,13 +58,33 @@ fn measure(ringway: &Path, network: &str) -> Result<()> {
          {:.0} ms for {} flows | {:.1} MB |",
         agents.len(),
         topology.hosts().len(),
-        megabytes(vec![pid])?,
+        megabytes(vec![controller.id()])?,
         100.0 * idle,
         number(&moved["ms"])?,
         moved["flows"],
-        megabytes(agents.iter().map(|it| it.0.id()).collect())? / agents.len() as f64,
+        megabytes(agents.iter().map(|it| it.id()).collect())? / agents.len() as f64,
     );
     Ok(())
+}
+
+fn serve(ringway: &Path, words: &[&str]) -> Server {
+    Server::start(shell::command(ringway).args(words).env("RINGWAY_LOG", "error"))
+}
+
+/// Starts a model for each switch, and puts its address in the topology.
+fn start_agents(ringway: &Path, topology: &mut Topology) -> Vec<Server> {
+    let start = |(port, switch): (usize, &mut Switch)| {
+        let address = switch.address.insert(format!("127.0.0.1:{port}"));
+        serve(ringway, &["agent", "--target=model", "--listen", address])
+    };
+    (FIRST_PORT..).zip(topology.switches_mut()).map(start).collect()
+}
+
+/// The share of a processor that a process takes while it is left alone.
+fn idle_share(pid: u32) -> Result<f64> {
+    let (before, rest) = (processor::of(pid)?, Duration::from_secs(3));
+    std::thread::sleep(rest);
+    Ok((processor::of(pid)? - before).div_duration_f64(rest))
 }
 
 /// The time until every flow of a burst across the network has its path.

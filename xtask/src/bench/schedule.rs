@@ -13,6 +13,9 @@ use ringway_schedule::{
 use ringway_testkit::random::Random;
 use ringway_topology::{SwitchId, Topology};
 
+use super::heading;
+use crate::stats::quantile;
+
 const REQUESTS: usize = 100_000;
 const REPEATS: usize = 3;
 const STRATEGIES: [Strategy; 3] = [Strategy::Tango, Strategy::Arrival, Strategy::CriticalPath];
@@ -35,20 +38,22 @@ fn chained(place: usize, _: &mut Random) -> Vec<usize> {
 
 pub(super) fn run(_ringway: &Path) -> Result<()> {
     let switches: Vec<_> = Topology::load("fattree:4")?.switch_ids().collect();
-    println!(
-        "| {REQUESTS} requests | Seconds to order | Arrival order | Critical path \
-         | Simulated install, s | Arrival order | Critical path |"
+    heading(
+        1,
+        &format!(
+            "{REQUESTS} requests | Seconds to order | Arrival order | Critical path \
+         | Simulated install, s | Arrival order | Critical path"
+        ),
     );
-    println!("| --- |{}", " ---: |".repeat(6));
     for workload in WORKLOADS {
         let dags = generate(&workload, &switches)?;
         let (mut ordering, mut installing) = (String::new(), String::new());
         for strategy in STRATEGIES {
             let runs = (0..REPEATS).map(|_| order(dags.clone(), strategy, &switches));
-            let mut runs = runs.collect::<Result<Vec<_>>>()?;
-            runs.sort();
-            ordering += &format!(" {:.3} |", runs[REPEATS / 2].0.as_secs_f64());
-            installing += &format!(" {:.1} |", runs[REPEATS / 2].1.as_secs_f64());
+            let runs = runs.collect::<Result<Vec<_>>>()?;
+            let (real, simulated) = quantile(&runs, 0.5).unwrap_or_default();
+            ordering += &format!(" {:.3} |", real.as_secs_f64());
+            installing += &format!(" {:.1} |", simulated.as_secs_f64());
         }
         println!("| {} |{ordering}{installing}", workload.0);
     }

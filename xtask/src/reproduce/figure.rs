@@ -1,5 +1,7 @@
 //! Our figures, each with the paper's.
 
+use crate::stats::median;
+
 /// What a figure counts, which also says which way is better.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Unit {
@@ -62,11 +64,6 @@ impl Figure {
         Self { setting: setting.into(), published, samples, detail: String::new() }
     }
 
-    pub(super) fn median(&self) -> f64 {
-        let count = self.samples.len();
-        self.samples[(count - 1) / 2].midpoint(self.samples[count / 2])
-    }
-
     pub(super) fn range(&self) -> [f64; 2] {
         [self.samples[0], self.samples[self.samples.len() - 1]]
     }
@@ -81,7 +78,7 @@ impl Figure {
         };
         [
             self.published.map_or("none".into(), |published| unit.show(published)),
-            unit.show(self.median()),
+            unit.show(median(self.samples.iter().copied())),
             if low == high { String::new() } else { format!("{low} to {high}") },
             self.published.map_or("", verdict).into(),
         ]

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use ringway_testkit::shared_data;
 use ringway_testkit::updates::Workload;
 
@@ -20,8 +20,7 @@ pub(super) fn loops(ringway: &Path) -> Result<Experiment> {
     let mut cases = planning::cases()?;
     cases.retain(|case| case.published.is_some());
     let figures = on_each(&cases, |case| {
-        let file = tempfile::NamedTempFile::new()?;
-        std::fs::write(file.path(), case.topology.to_json())?;
+        let file = shell::file_with(&case.topology.to_json())?;
         let lengths = [
             format!("--min-len={}", case.options.min_len),
             format!("--max-len={}", case.options.max_len),
@@ -104,9 +103,6 @@ fn plan(ringway: &Path, folder: &Path) -> Result<[f64; 3]> {
         shell::json(command.args(flags))
     };
     let capped = plan(&["--max-overhead=0.05", "--volumes=volumes.csv"])?;
-    let rounds = capped["rounds"].as_array().context("the plan lists no rounds")?;
-    let after = |count| {
-        number(&rounds.iter().take(count).next_back().context("no round")?["traffic_moved"])
-    };
+    let after = |count| number(rounds::moved_after(&capped, count));
     Ok([number(&plan(&["--rounds=6"])?["overhead"])?, after(1)?, after(3)?])
 }

@@ -10,6 +10,7 @@ use serde_json::Value;
 use super::figure::{Experiment, Figure, Unit};
 use super::on_each;
 use crate::shell::{self, number};
+use crate::stats::median;
 
 const PAPERS: [(&str, &str); 3] = [("hermes-", "Hermes"), ("tango-", "Tango"), ("mazu-", "Mazu")];
 
@@ -122,7 +123,7 @@ fn compare(reports: &[Value], list: &str, time: &str) -> Result<Vec<Figure>> {
             theirs.iter().zip(&ours).map(|(a, b)| if a == b { 1.0 } else { a / b }).collect();
         let name = format!("{}: {}", setting(row), text(&row["design"]));
         let mut figure = Figure::new(name, row["published"].as_f64(), ratios);
-        let [theirs, ours] = [theirs, ours].map(|times| Figure::new("", None, times).median());
+        let [theirs, ours] = [theirs, ours].map(median);
         figure.detail =
             format!("{ours:.1} ms; {}: {theirs:.1} ms", text(&rows[baseline]["design"]));
         figures.push(figure);

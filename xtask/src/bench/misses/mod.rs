@@ -11,7 +11,8 @@ use std::time::Duration;
 use anyhow::Result;
 
 use self::trial::Trial;
-use crate::lab::quantile;
+use super::heading;
+use crate::stats::quantile;
 
 const MODES: [&str; 4] = ["loop", "proxy", "controller", "drop"];
 const RATES: [usize; 5] = [100, 2500, 5000, 10_000, 20_000];
@@ -20,12 +21,12 @@ const RATES: [usize; 5] = [100, 2500, 5000, 10_000, 20_000];
 const PAPERS_RATE: usize = 2500;
 
 pub(super) fn run(ringway: &Path) -> Result<()> {
-    println!(
-        "| New flows a second | Mode | Delivered a second | Lost | Uncounted | Reordered | Median \
+    heading(
+        2,
+        "New flows a second | Mode | Delivered a second | Lost | Uncounted | Reordered | Median \
          | 99th percentile | Control channel, a flow | Proxied | Loop traffic, a link \
-         | CPU, a flow | Agents and controller |"
+         | CPU, a flow | Agents and controller",
     );
-    println!("| --: | --- |{}", " --: |".repeat(11));
     for rate in RATES {
         for mode in MODES {
             row(rate, mode, &Trial::run(ringway, mode, rate)?);
@@ -42,7 +43,7 @@ fn row(rate: usize, mode: &str, trial: &Trial) {
         _ => format!("{:.2}%", part as f64 / whole as f64 * 100.0),
     };
     let millis = |fraction| {
-        let time = quantile(trial.first_packets.clone(), fraction);
+        let time = quantile(&trial.first_packets, fraction);
         time.map_or("-".into(), |time| format!("{:.1} ms", time.as_secs_f64() * 1e3))
     };
     let micros = |time: Duration| format!("{} µs", time.as_micros() / *flows as u128);

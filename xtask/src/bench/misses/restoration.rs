@@ -10,6 +10,7 @@ use ringway_netdev::Interface;
 use ringway_testkit::traffic::{Load, Pair};
 use ringway_topology::Topology;
 
+use crate::bench::heading;
 use crate::lab;
 
 /// About half of them take each of their first switch's two links.
@@ -22,10 +23,13 @@ const QUIET: Duration = Duration::from_secs(3);
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) fn run(ringway: &Path) -> Result<()> {
-    println!(
-        "\n| {FLOWS} flows across fattree:4 | Flows | Writes | In the controller | Until all arrive |"
+    println!();
+    heading(
+        1,
+        &format!(
+            "{FLOWS} flows across fattree:4 | Flows | Writes | In the controller | Until all arrive"
+        ),
     );
-    println!("| --- | --: | --: | --: | --: |");
     let lab = lab::up(ringway, "fattree:4", &[])?;
     let topology = Topology::load(lab.topology_file())?;
     let (pair, first) = (lab::opposite_pairs(&lab)?.remove(0), topology.hosts()[0].at.switch);

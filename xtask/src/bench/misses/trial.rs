@@ -74,7 +74,7 @@ impl Trial {
         let (of_trains, _) = results.pop().unwrap_or((Vec::new(), began));
         let first_packets: Vec<_> =
             results.iter().flat_map(|it| &it.0).map(|it| it.latency).collect();
-        let flows = pairs.len() * singles.count();
+        let (flows, status) = (pairs.len() * singles.count(), lab::status(ringway, &lab)?);
         Ok(Self {
             flows,
             sent: flows + trains.count(),
@@ -84,9 +84,7 @@ impl Trial {
             overtaken: overtaken(&of_trains),
             lasted,
             used,
-            loops: lab::status(ringway, &lab)?["controller"]["loops"]
-                .as_array()
-                .map_or(0, Vec::len),
+            loops: status["controller"]["loops"].as_array().map_or(0, Vec::len),
         })
     }
 

@@ -8,11 +8,12 @@ use std::path::Path;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use ringway_lab::{Options, Running};
 use ringway_testkit::random::Random;
 use ringway_topology::Topology;
 use serde_json::Value;
 
+use super::heading;
+use crate::lab;
 use crate::shell::{self, number};
 
 const NETWORK: &str = "fattree:16";
@@ -37,10 +38,8 @@ struct Probed {
 
 impl Probed {
     fn new(ringway: &Path, profile: &'static str) -> Result<Self> {
-        let (lab, file) = (
-            model_lab(ringway, &Topology::load("linear:1")?, Some(profile), &[])?,
-            tempfile::NamedTempFile::new()?,
-        );
+        let lab = lab::up_models(ringway, &Topology::load("linear:1")?, Some(profile), &[])?;
+        let file = tempfile::NamedTempFile::new()?;
         let mut probe = shell::command(ringway);
         probe.args([
             "probe",
@@ -65,20 +64,6 @@ impl Probed {
         database["switches"] = records.collect();
         Ok(fs::write(file, database.to_string())?)
     }
-}
-
-fn model_lab(
-    ringway: &Path,
-    topology: &Topology,
-    profile: Option<&str>,
-    flags: &[String],
-) -> Result<Running> {
-    let mut options = Options::new(ringway);
-    options.name = format!("xtask-{}", std::process::id()).parse()?;
-    (options.target, options.agent_args) =
-        ("model".into(), profile.iter().map(|it| format!("--profile={it}")).collect());
-    options.controller_args = flags.into();
-    Ok(ringway_lab::up(topology, &options)?)
 }
 
 /// UDP flows of 1 to 100 Mbit/s between random hosts.
@@ -106,10 +91,10 @@ fn engineering(ringway: &Path, scratch: &Path, [a, b]: [&Probed; 2]) -> Result<(
     let makes = [vec![b; 128], [b, b, a].repeat(64)].concat();
     Probed::write_for(&makes, &topology, &scratch.join("scores.json"))?;
     println!("Whole runs of `ringway route` for {FLOWS} flows on the 320 switches of {NETWORK}:\n");
-    println!(
-        "| Links, Mbit/s | Paths | Seconds | Slowest switch | Lower bound | Demands that do not fit |"
+    heading(
+        0,
+        "Links, Mbit/s | Paths | Seconds | Slowest switch | Lower bound | Demands that do not fit",
     );
-    println!("|{}", " --: |".repeat(6));
     for (mbps, paths) in LINK_MBPS.into_iter().flat_map(|mbps| [(mbps, 1), (mbps, 8)]) {
         let mut route = shell::command(std::path::absolute(ringway)?);
         route.current_dir(scratch).args(["route", NETWORK, "demands.csv", "--scores=scores.json"]);

@@ -9,9 +9,10 @@ use aya::sys::{Stats, enable_stats};
 use aya::{Ebpf, EbpfLoader};
 use ringway_netdev::Rig;
 
-use super::median;
 use super::subject::{Agent, link};
 use super::workload::{HEADERS, Workload, five_tuple};
+use crate::bench::heading;
+use crate::stats::median;
 
 const BASELINE: &[u8] = aya::include_bytes_aligned!("../../../../dataplane-ebpf/built/baseline.o");
 /// The passes over all frames. The programs take turns, and the medians are reported.
@@ -19,10 +20,10 @@ const ROUNDS: usize = 5;
 
 pub(in crate::bench) fn run(ringway: &Path) -> Result<()> {
     let _statistics = enable_stats(Stats::RunTime)?;
-    println!(
-        "| Rule set | Rules | Ringway | One hash lookup | Ratio | One in a tiny table | Ratio |"
+    heading(
+        1,
+        "Rule set | Rules | Ringway | One hash lookup | Ratio | One in a tiny table | Ratio",
     );
-    println!("| --- | --: | --: | --: | --: | --: | --: |");
     let small = [Workload::one_rule()].into_iter().chain(Workload::thousand());
     let large = Workload::ten_thousand().chain(Workload::hundred_thousand());
     for workload in small.chain(large).chain(Workload::prefixes()?) {
@@ -32,8 +33,7 @@ pub(in crate::bench) fn run(ringway: &Path) -> Result<()> {
         let rigs = [&agent.rig, &full.0, &tiny.0];
         let round = |_| rigs.iter().map(|rig| cost(rig, &frames)).collect();
         let rounds: Vec<Vec<f64>> = (0..ROUNDS).map(round).collect::<Result<_>>()?;
-        let over =
-            |figure: &dyn Fn(&[f64]) -> f64| median(rounds.iter().map(|r| figure(r)).collect());
+        let over = |figure: &dyn Fn(&[f64]) -> f64| median(rounds.iter().map(|r| figure(r)));
         print!(
             "| {} | {} | {:.0} ns |",
             workload.name,

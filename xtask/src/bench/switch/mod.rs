@@ -7,8 +7,3 @@ mod subject;
 pub(super) mod throughput;
 pub(super) mod updates;
 mod workload;
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
-}

@@ -34,8 +34,8 @@ pub(super) fn without_ranges(workload: &Workload) -> Result<String> {
         {
             fixed.set_masked(field, value, mask)?;
         }
-        let [sources, destinations] =
-            Match::RANGE_FIELDS.map(|field| masks(old.range(field).unwrap_or_default()));
+        let [sources, destinations] = Match::RANGE_FIELDS
+            .map(|field| Vec::from_iter(old.range(field).unwrap_or_default().masks()));
         for (source, destination) in
             sources.iter().flat_map(|one| destinations.iter().map(move |other| (one, other)))
         {
@@ -53,16 +53,6 @@ pub(super) fn without_ranges(workload: &Workload) -> Result<String> {
     Ok(text)
 }
 
-fn masks(range: PortRange) -> Vec<(u16, u16)> {
-    let (mut low, end, mut masks) = (u32::from(range.low), u32::from(range.high) + 1, Vec::new());
-    while low < end {
-        let size = 1 << low.trailing_zeros().min((end - low).ilog2());
-        masks.push((low as u16, !(size - 1) as u16));
-        low += size;
-    }
-    masks
-}
-
 /// A rig with the workload as one nftables chain, at the earliest hook. Overlapping rules cannot be
 /// put in a set.
 pub(super) fn nftables(workload: &Workload) -> Result<Rig> {
@@ -73,8 +63,7 @@ pub(super) fn nftables(workload: &Workload) -> Result<Rig> {
     for key in sorted {
         writeln!(text, "{}fwd to p2", conditions(&key.matches)?)?;
     }
-    let (rig, file) = (Rig::new(2)?, tempfile::NamedTempFile::new()?);
-    std::fs::write(&file, text + "}\n}\n")?;
+    let (rig, file) = (Rig::new(2)?, shell::file_with(&(text + "}\n}\n"))?);
     shell::output(rig.switch().command("nft").arg("--file").arg(file.path()))?;
     Ok(rig)
 }

@@ -10,6 +10,7 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 
 use super::subject::Agent;
+use crate::bench::heading;
 use crate::shell;
 
 /// A model has three layers of 1, 2 and 4 times these sizes, and the policy that is dearest to find.
@@ -18,11 +19,11 @@ const POLICY: [&str; 3] = ["+traffic", "-priority", "+use"];
 const XDP_RULES: [usize; 2] = [16_384, 131_072];
 
 pub(in crate::bench) fn run(ringway: &Path) -> Result<()> {
-    println!(
-        "| Switch | Rules | Layers found | Policy found | Writes | Packets | Operations a rule \
-         | Seconds | Seconds to fill and empty | Ratio |"
+    heading(
+        3,
+        "Switch | Rules | Layers found | Policy found | Writes | Packets | Operations a rule \
+         | Seconds | Seconds to fill and empty | Ratio",
     );
-    println!("| --- | ---: | --- | --- |{}", " ---: |".repeat(6));
     let folder = tempfile::tempdir()?;
     let profile = folder.path().join("profile.toml").display().to_string();
     for unit in MODEL_UNITS {

@@ -1,14 +1,12 @@
 //! A real agent on a rig, and ways to load and watch any switch there.
 
-use std::fs;
-use std::io::{BufRead, BufReader};
 use std::net::TcpListener;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use ringway_netdev::{Netns, Rig};
+use ringway_testkit::process::Server;
 use serde_json::Value;
 
 use super::workload::Workload;
@@ -16,7 +14,7 @@ use crate::shell;
 
 /// `ringway agent` with ports 1 and 2 of a rig of its own.
 pub(super) struct Agent {
-    process: Child,
+    process: Server,
     ringway: PathBuf,
     pub(super) address: String,
     pub(super) rig: Rig,
@@ -38,12 +36,8 @@ impl Agent {
             rig.switch().run(|| TcpListener::bind("127.0.0.1:0")?.local_addr())??.to_string();
         let mut agent = rig.switch().command(ringway);
         agent.args(["agent", "--port", "1=p1", "--port", "2=p2", "--listen", &address]);
-        agent.args(flags);
-        let process = agent.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
-        let mut agent = Self { process, ringway: ringway.into(), address, rig };
-        let line = BufReader::new(agent.process.stdout.take().context("no output")?).lines().next();
-        ensure!(line.is_some(), "the agent did not start");
-        Ok(agent)
+        let process = Server::start(agent.args(flags).env("RINGWAY_LOG", "error"));
+        Ok(Self { process, ringway: ringway.into(), address, rig })
     }
 
     pub(super) fn with(ringway: &Path, workload: &Workload) -> Result<Self> {
@@ -56,8 +50,7 @@ impl Agent {
 
     /// Runs `ringway flows add`, and says how long it took.
     pub(super) fn add(&self, flows: &str) -> Result<Duration> {
-        let file = tempfile::NamedTempFile::new()?;
-        fs::write(&file, flows)?;
+        let file = shell::file_with(flows)?;
         let mut add = self.rig.switch().command(&self.ringway);
         let started = Instant::now();
         shell::output(add.args(["flows", "add", &self.address]).arg(file.path()))?;
@@ -67,13 +60,6 @@ impl Agent {
     /// The bytes of the process, and of its BPF maps and programs.
     pub(super) fn memory(&self) -> Result<(u64, u64)> {
         crate::bench::memory::of([self.process.id()])
-    }
-}
-
-impl Drop for Agent {
-    fn drop(&mut self) {
-        // Its namespace goes with it, so there is nothing for it to put back.
-        let _ = self.process.kill().and_then(|()| self.process.wait());
     }
 }
 

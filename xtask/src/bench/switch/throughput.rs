@@ -10,14 +10,14 @@ use ringway_testkit::find_program;
 use super::peers::{nftables, open_vswitch, without_ranges};
 use super::subject::{Agent, delivery_rate};
 use super::workload::{HEADERS, Workload};
+use crate::bench::heading;
 
 /// A switch first gets this long to fill its caches, and is then measured for as long.
 const PERIOD: Duration = Duration::from_secs(2);
 
 pub(in crate::bench) fn run(ringway: &Path) -> Result<()> {
     println!("Thousands of packets a second, and Ringway's rate over the peer's.\n");
-    println!("| Rule set | Headers | Ringway | Open vSwitch | | nftables | | BMv2 | |");
-    println!("| --- | --: | --: | --: | --: | --: | --: | --: | --: |");
+    heading(1, "Rule set | Headers | Ringway | Open vSwitch | | nftables | | BMv2 |");
     for workload in Workload::ten_thousand().filter(|set| !set.name.starts_with("acl")) {
         for headers in [1000, HEADERS] {
             let frames = workload.frames(headers);

@@ -12,10 +12,12 @@ use ringway_testkit::random::Random;
 use ringway_testkit::{frames, port};
 use tokio::runtime::Runtime;
 
-use super::median;
 use super::peers::{open_vswitch, without_ranges};
 use super::subject::{Agent, delivery_rate};
 use super::workload::{HEADERS, Workload};
+use crate::bench::heading;
+use crate::shell;
+use crate::stats::{median, quantile};
 
 const ROUNDS: usize = 5;
 const SINGLE_INSERTS: usize = 2000;
@@ -32,14 +34,13 @@ pub(in crate::bench) fn run(ringway: &Path) -> Result<()> {
 }
 
 fn loading(ringway: &Path) -> Result<()> {
-    println!(
-        "| Rule set | `ringway flows add` | Flows for Open vSwitch | `ovs-ofctl add-flows` | Ratio |"
+    heading(
+        1,
+        "Rule set | `ringway flows add` | Flows for Open vSwitch | `ovs-ofctl add-flows` | Ratio",
     );
-    println!("| --- | --: | --: | --: | --: |");
     for workload in Workload::ten_thousand() {
         let (text, masked) = (workload.text(), without_ranges(&workload)?);
-        let file = tempfile::NamedTempFile::new()?;
-        std::fs::write(&file, &masked)?;
+        let file = shell::file_with(&masked)?;
         let round = |_| {
             let ours = Agent::start(ringway, 0)?.add(&text)?;
             let (ovs, _rig) = open_vswitch()?;
@@ -100,41 +101,52 @@ fn single_inserts(ringway: &Path, large: &Workload) -> Result<()> {
     for turn in 0..2 * ROUNDS {
         let (agent, session) = (&agents[turn % 2], &sessions[turn % 2]);
         for _ in 0..SINGLE_INSERTS / ROUNDS {
-            // Only this rule sends the packet back.
-            let mut rule = similar(&large.rules[..large.rules.len() / 2], &mut random)?;
-            (rule.key.priority, rule.actions) = (Priority(u16::MAX), Fate::InPort.into());
-            let frame = frames::from_header(&random.header_for(&rule.key.matches, 1)).build();
-            let started = Instant::now();
-            session.write([Update::Put(rule.into())])?;
-            agent.rig.wire(1).send(&frame)?;
-            agent
-                .rig
-                .wire(1)
-                .receive(Duration::from_secs(5))?
-                .context("the new rule was missed")?;
-            times[turn % 2].push(started.elapsed());
+            times[turn % 2].push(single_insert(agent, session, large, &mut random)?);
             std::thread::sleep(Duration::from_millis(1));
         }
         std::thread::sleep(Duration::from_secs(1));
     }
 
-    println!(
-        "\n| One insert, until a packet hits it | Empty table | {} rules | Ratio |",
-        large.rules.len()
+    println!();
+    heading(
+        1,
+        &format!(
+            "One insert, until a packet hits it | Empty table | {} rules | Ratio",
+            large.rules.len()
+        ),
     );
-    println!("| --- | --: | --: | --: |");
-    times.iter_mut().for_each(|times| times.sort());
-    for (name, percent) in [("Median", 50), ("99th percentile", 99)] {
-        let [none, many] =
-            times.each_ref().map(|all| 1e6 * all[all.len() * percent / 100].as_secs_f64());
+    for (name, fraction) in [("Median", 0.5), ("99th percentile", 0.99)] {
+        let micros = |times: &Vec<_>| {
+            quantile(times, fraction).map_or(0.0, |it: Duration| 1e6 * it.as_secs_f64())
+        };
+        let [none, many] = times.each_ref().map(micros);
         println!("| {name} | {none:.0} us | {many:.0} us | {:.2} |", many / none);
     }
     Ok(())
 }
 
+/// The time from writing a rule until a packet has come back by it.
+fn single_insert(
+    agent: &Agent,
+    session: &Session,
+    large: &Workload,
+    random: &mut Random,
+) -> Result<Duration> {
+    // Only this rule sends the packet back.
+    let mut rule = similar(&large.rules[..large.rules.len() / 2], random)?;
+    (rule.key.priority, rule.actions) = (Priority(u16::MAX), Fate::InPort.into());
+    let frame = frames::from_header(&random.header_for(&rule.key.matches, 1)).build();
+    let wire = agent.rig.wire(1);
+    let started = Instant::now();
+    session.write([Update::Put(rule.into())])?;
+    wire.send(&frame)?;
+    wire.receive(Duration::from_secs(5))?.context("the new rule was missed")?;
+    Ok(started.elapsed())
+}
+
 fn churn(ringway: &Path, large: &Workload) -> Result<()> {
-    println!("\n| Rule set | Inserts a second | Forwarding when idle | Meanwhile | Ratio |");
-    println!("| --- | --: | --: | --: | --: |");
+    println!();
+    heading(1, "Rule set | Inserts a second | Forwarding when idle | Meanwhile | Ratio");
     let small = Workload::ten_thousand().last().context("there is no rule set")?;
     for workload in [&small, large] {
         let (agent, frames) = (Agent::with(ringway, workload)?, workload.frames(HEADERS));
@@ -152,9 +164,8 @@ fn churn(ringway: &Path, large: &Workload) -> Result<()> {
             });
             rounds.push([inserts?, idle / 1000.0, busy? / 1000.0]);
         }
-        let ratio = median(rounds.iter().map(|[_, idle, busy]| busy / idle).collect());
-        let [inserts, idle, busy] =
-            [0, 1, 2].map(|at| median(rounds.iter().map(|row| row[at]).collect()));
+        let ratio = median(rounds.iter().map(|[_, idle, busy]| busy / idle));
+        let [inserts, idle, busy] = [0, 1, 2].map(|at| median(rounds.iter().map(|row| row[at])));
         println!("| {} | {inserts:.0} | {idle:.0}k/s | {busy:.0}k/s | {ratio:.2} |", workload.name);
     }
     Ok(())
@@ -180,8 +191,8 @@ fn insert_until(stop: &AtomicBool, session: &Session, like: &[Rule]) -> Result<f
 }
 
 fn memory(ringway: &Path, large: &Workload) -> Result<()> {
-    println!("\n| Rules, of a capacity of 131,072 | Agent | BPF maps and programs | Total |");
-    println!("| --: | --: | --: | --: |");
+    println!();
+    heading(0, "Rules, of a capacity of 131,072 | Agent | BPF maps and programs | Total");
     for quarters in [0, 1, 2, 4] {
         let rules = large.rules[..large.rules.len() * quarters / 4].to_vec();
         let (count, part) = (rules.len(), Workload { name: String::new(), rules });
