@@ -30,7 +30,7 @@ bootstrap() {
     fi
     if [ -n "$p4_repository" ]; then
         /usr/lib/apt/apt-helper download-file "${p4_repository%/}/Release.key" "$P4_KEY" || {
-            echo "$p4_repository has no Release.key, or is out of reach; see docs/vm.md" >&2
+            echo "$p4_repository lacks Release.key or is out of reach; see docs/development.md" >&2
             exit 1
         }
         set -- "$@" --hook-directory="$here/p4" --include=p4lang-bmv2,p4lang-p4c

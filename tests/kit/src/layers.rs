@@ -1,4 +1,4 @@
-//! Imports point one way, down the layers that `docs/development.md` lists.
+//! Imports point one way, down the layers that `docs/architecture.md` lists.
 
 use std::path::Path;
 

@@ -14,7 +14,7 @@ pub(super) struct Args {
     /// Install this `ringway` program, instead of building one with optimisation
     #[arg(long, value_name = "FILE")]
     binary: Option<PathBuf>,
-    /// Add BMv2 and p4c from the P4 project's package repository at this address; see docs/vm.md
+    /// Add BMv2 and p4c from the P4 project's package repository here; see docs/development.md
     #[arg(long, value_name = "URL")]
     p4_packages: Option<String>,
 }
