@@ -37,7 +37,7 @@ impl Nudge {
 struct Link {
     interface: Interface,
     report: LinkReport,
-    /// The bytes that it had sent, and when.
+    /// The bytes that it had sent when its rate was last worked out, and when that was.
     sample: Option<(u64, Instant)>,
 }
 
@@ -66,14 +66,13 @@ impl Links {
         let (mut next, mut retries) = (None, 0);
         while let Some(is_asked) = self.wait(next) {
             let ports = shared.fabric_ports();
-            let changed = ports.iter().filter(|port| self.look(**port)).count();
-            if changed > 0 {
+            let look = |port| Some(self.links.get_mut(port)?.look(delays));
+            let (reports, changed): (Vec<_>, Vec<_>) = ports.iter().filter_map(look).unzip();
+            if changed.contains(&true) {
                 retries = RETRY.1;
             } else if !is_asked {
                 continue;
             }
-            let measure = |port| Some(self.links.get_mut(port)?.measure(delays));
-            let reports: Vec<_> = ports.iter().filter_map(measure).collect();
             let down = reports.iter().filter(|link| !link.up).map(|link| link.port).collect();
             let is_heard = !reports.is_empty() && shared.uplink.publish(Event::Links(reports));
             shared.set_down(down);
@@ -99,30 +98,27 @@ impl Links {
         self.watch.take();
         Some(is_nudged || until.is_some_and(|at| at <= Instant::now()))
     }
-
-    /// Says whether a link has come or gone. An interface that has been deleted is down.
-    fn look(&mut self, port: Port) -> bool {
-        self.links.get_mut(&port).is_some_and(|link| {
-            let up = link.interface.has_carrier().unwrap_or(false);
-            let has_changed = std::mem::replace(&mut link.report.up, up) != up;
-            if up && (has_changed || link.sample.is_none()) {
-                link.report.speed_kbps = link.interface.speed().map(|mbps| u64::from(mbps) * 1000);
-            }
-            has_changed
-        })
-    }
 }
 
 impl Link {
-    fn measure(&mut self, delays: &Delays) -> LinkReport {
-        if self.sample.is_none_or(|(_, then)| then.elapsed() >= SHORTEST_SAMPLE) {
-            let (bytes, now) = (self.interface.tx_bytes().unwrap_or(0), Instant::now());
-            if let Some((before, then)) = self.sample.replace((bytes, now)) {
-                let ms = (now - then).as_millis() as u64;
-                self.report.sent_kbps = bytes.saturating_sub(before) * 8 / ms;
-            }
+    /// Its report, and whether it has come or gone. An interface that has been deleted is down.
+    fn look(&mut self, delays: &Delays) -> (LinkReport, bool) {
+        let (up, bytes) = self.interface.activity().unwrap_or_default();
+        let has_changed = std::mem::replace(&mut self.report.up, up) != up;
+        if up && (has_changed || self.sample.is_none()) {
+            self.report.speed_kbps = self.interface.speed().map(|mbps| u64::from(mbps) * 1000);
         }
+        self.note_sent(bytes, Instant::now());
         self.report.delay = delays.of(self.report.port);
-        self.report
+        (self.report, has_changed)
+    }
+
+    fn note_sent(&mut self, bytes: u64, now: Instant) {
+        if self.sample.is_none_or(|(_, then)| now - then >= SHORTEST_SAMPLE)
+            && let Some((before, then)) = self.sample.replace((bytes, now))
+        {
+            let ms = (now - then).as_millis() as u64;
+            self.report.sent_kbps = bytes.saturating_sub(before) * 8 / ms;
+        }
     }
 }

@@ -103,7 +103,13 @@ impl Interface {
 
     /// Whether it is up and has a carrier.
     pub fn has_carrier(&self) -> Result<bool> {
-        Ok(self.link()?.flags.contains(LinkFlags::Up | LinkFlags::LowerUp))
+        Ok(self.activity()?.0)
+    }
+
+    /// [`Interface::has_carrier`] and [`Interface::tx_bytes`], from one question to the kernel.
+    pub fn activity(&self) -> Result<(bool, u64)> {
+        let link = self.link()?;
+        Ok((link.flags.contains(LinkFlags::Up | LinkFlags::LowerUp), link.tx_bytes))
     }
 
     /// Changes its MTU.
