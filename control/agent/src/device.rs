@@ -1,51 +1,30 @@
 //! The switch as the server and the background thread share it.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
-use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
-use ringway_flow::fabric::{Counter, MissPolicy, PacketIn, PacketOut, Proxy, Reason};
+use parking_lot::{Condvar, Mutex, MutexGuard};
+use ringway_flow::fabric::{Counter, MissPolicy, PacketOut, Proxy};
 use ringway_flow::{Port, Rule};
-use ringway_metrics::Latencies;
 use ringway_p4runtime::{
     Atomicity, Code, Counters, Device, DeviceInfo, Entry, Event, FabricState, Failure, RuleFilter,
-    RuleState, Server, Update, UpdateError,
+    RuleState, Update, UpdateError,
 };
 
+use crate::inserts::Inserts;
 use crate::links::Nudge;
 use crate::proxy::Sketch;
 use crate::relay::Relay;
-use crate::switch::{Switch, refusal};
+use crate::switch::{Switch, refusal, rule_key};
+use crate::uplink::Uplink;
 
 const ETHERNET_BYTES: usize = 14;
-
-/// The way to the controller. The target needs it before there is a server.
-#[derive(Default)]
-pub(crate) struct Uplink {
-    pub(crate) server: RwLock<Option<Server>>,
-    undelivered: AtomicU64,
-}
-
-impl Uplink {
-    pub(crate) fn packet(&self, packet: PacketIn) {
-        // A report is a copy, and the switch counts what becomes of the packet itself.
-        let is_packet = packet.reason != Reason::Held;
-        if !self.publish(Event::Packet(packet)) && is_packet {
-            self.undelivered.fetch_add(1, Ordering::Relaxed);
-        }
-    }
-
-    pub(crate) fn publish(&self, event: Event) -> bool {
-        self.server.read().as_ref().is_some_and(|server| server.publish(event).is_ok())
-    }
-}
 
 pub(crate) struct Shared {
     /// Empty once the agent has stopped, whoever still has a handle.
     switch: Mutex<Option<Switch>>,
     pub(crate) relay: Arc<Relay>,
-    pub(crate) insert_times: Latencies,
+    pub(crate) inserts: Inserts,
     /// What the switch has been told, for those who must not wait for its lock.
     told: Mutex<Told>,
     /// The way to the thread that watches the links, on a target that has any.
@@ -81,9 +60,8 @@ impl Shared {
         let told = Mutex::new(Told::of(&switch));
         nudge.iter().for_each(Nudge::send);
         let (info, switch, nudge) = (switch.info(), Mutex::new(Some(switch)), Mutex::new(nudge));
-        let about = "From the arrival of a write that adds rules until packets see them.";
-        let insert_times = Latencies::new("insert_seconds", about);
-        Self { switch, relay, insert_times, told, nudge, changed: Condvar::new(), info, uplink }
+        let (inserts, changed) = (Inserts::new(), Condvar::new());
+        Self { switch, relay, inserts, told, nudge, changed, info, uplink }
     }
 
     pub(crate) fn with<T>(
@@ -187,10 +165,12 @@ impl Device for Shared {
     fn write(&self, updates: &[Update], atomicity: Atomicity) -> Vec<Failure> {
         // Before the lock, so that a wait for background work counts against a guarantee.
         let now = Instant::now();
-        let failures = self.configure(|switch| Ok(switch.write(updates, atomicity, now)));
+        let write = |switch: &mut Switch| Ok(switch.write(updates, atomicity, now));
+        let are_rules = updates.iter().all(|update| rule_key(update).is_some());
+        let failures = if are_rules { self.with(write) } else { self.configure(write) };
         self.announce(updates);
         if updates.iter().any(|update| added(update).is_some()) {
-            self.insert_times.observe(now.elapsed());
+            self.inserts.observe(now.elapsed());
         }
         failures.unwrap_or_else(|error| {
             (0..updates.len()).map(|index| Failure { index, error: error.clone() }).collect()
@@ -209,7 +189,7 @@ impl Device for Shared {
 
     fn counters(&self) -> Result<Counters, UpdateError> {
         let mut counters: Counters = self.with(Switch::counters)?.into_iter().collect();
-        let undelivered = self.uplink.undelivered.load(Ordering::Relaxed);
+        let undelivered = self.uplink.undelivered();
         let own = self.relay.proxy.drops().into_iter();
         for (counter, packets) in own.chain([(Counter::DroppedNoController, undelivered)]) {
             *counters.entry(counter).or_default() += packets;

@@ -8,6 +8,7 @@
 mod delays;
 mod device;
 mod downlink;
+mod inserts;
 mod links;
 mod metrics;
 mod proxy;
@@ -16,6 +17,7 @@ mod relay;
 mod state;
 mod store;
 mod switch;
+mod uplink;
 
 use std::collections::BTreeMap;
 use std::io;
@@ -31,12 +33,13 @@ use ringway_target::{Config, Error, Target};
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 
-use crate::device::{Shared, Uplink};
+use crate::device::Shared;
 use crate::links::Links;
 use crate::relay::Relay;
 pub use crate::state::detach;
 use crate::switch::Switch;
 pub use crate::switch::tuned::tuned;
+use crate::uplink::Uplink;
 
 /// What an agent is started with.
 #[derive(Clone, Debug)]

@@ -24,7 +24,7 @@ pub(crate) fn page(shared: &Shared) -> Result<Page, UpdateError> {
     let others = others.map(|(it, &packets)| ([it.name()], packets));
     page.counters(("packets_total", "Packets held, released or reported."), ["event"], others);
     page.gauge(("proxy_bytes", "What the proxy holds."), shared.relay.proxy.bytes() as f64);
-    page.latencies(&shared.insert_times);
+    page.latencies(&shared.inserts.histogram);
 
     let (rules, capacity, tables) = shared.with(|switch| {
         let status = |table| (name(table), switch.tables.status(table));

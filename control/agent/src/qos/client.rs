@@ -24,6 +24,11 @@ impl Client {
     pub async fn connect(address: &str) -> Result<Self, Error> {
         // This says, within seconds, what is wrong if no agent answers there.
         ringway_p4runtime::Client::connect(address).await?;
+        Self::connect_lazily(address)
+    }
+
+    /// Connects at the first call, on the current runtime. It is for an agent that is known to answer.
+    pub fn connect_lazily(address: &str) -> Result<Self, Error> {
         let endpoint = ringway_transport::endpoint(address)
             .ok_or_else(|| Error { address: address.into(), kind: ErrorKind::Address })?;
         let stub = QosClient::new(endpoint.timeout(PATIENCE).connect_lazy());

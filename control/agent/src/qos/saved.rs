@@ -4,7 +4,7 @@ use ringway_flow::TableId;
 use ringway_table::Guarantee;
 use serde::{Deserialize, Serialize};
 
-use super::Request;
+use super::{Request, millis};
 
 /// What it takes to ask for a guarantee again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,7 +20,7 @@ impl Saved {
     pub(crate) fn new(table: TableId, guarantee: &Guarantee) -> Self {
         Self {
             table: table.index() as u32,
-            latency_ms: guarantee.latency.as_nanos() as f64 / 1e6,
+            latency_ms: millis(guarantee.latency),
             predicate: guarantee.predicate.to_string(),
             burst: guarantee.burst.map(|burst| burst as u32),
             trigger: guarantee.trigger.to_string(),

@@ -11,7 +11,7 @@ use tonic::service::Routes;
 use tonic::{Response, Status};
 
 use super::generated::qos_server::{Qos, QosServer};
-use super::{Guarantee, ListRequest, Listing, Request, TableState};
+use super::{Guarantee, ListRequest, Listing, Request, TableState, millis};
 use crate::device::Shared;
 use crate::switch::{Switch, refusal};
 
@@ -94,9 +94,10 @@ impl Qos for Service {
     }
 
     async fn list(&self, _: tonic::Request<ListRequest>) -> Reply<Listing> {
-        self.with(|switch| {
+        let insert_times = self.0.inserts.recent();
+        self.with(move |switch| {
             let tables = TableId::ALL.map(|table| state(&switch.tables, table)).into();
-            Ok(Listing { capacity: switch.tables.capacity() as u32, tables })
+            Ok(Listing { capacity: switch.tables.capacity() as u32, tables, insert_times })
         })
         .await
     }
@@ -139,7 +140,6 @@ fn wanted(
 }
 
 fn describe(table: TableId, guarantee: &table::Guarantee, terms: &Terms) -> Guarantee {
-    let millis = |time: Duration| time.as_nanos() as f64 / 1e6;
     Guarantee {
         table: table.index() as u32,
         latency_ms: millis(guarantee.latency),

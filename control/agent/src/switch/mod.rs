@@ -26,6 +26,7 @@ use self::fabric::Extras;
 use self::ledger::Ledger;
 use self::releases::Releases;
 use self::saved::Saved;
+pub(crate) use self::write::rule_key;
 use crate::Settings;
 
 /// How long to leave a target alone after it has failed at background work.

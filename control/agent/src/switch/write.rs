@@ -268,7 +268,7 @@ impl<'a> Stage<'a> {
 }
 
 /// The key of the rule that an update is about, if it is about a rule.
-fn rule_key(update: &Update) -> Option<&RuleKey> {
+pub(crate) fn rule_key(update: &Update) -> Option<&RuleKey> {
     match update {
         Update::Insert(Entry::Rule(entry))
         | Update::Modify(Entry::Rule(entry))
