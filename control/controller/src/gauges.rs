@@ -34,6 +34,18 @@ impl Discard {
         (Self::ByPolicy, "by_policy"),
     ];
 
+    /// The same as a sentence, like a switch's [counters](ringway_flow::fabric::Counter::meaning).
+    pub(crate) fn meaning(self) -> &'static str {
+        match self {
+            Self::NoRoute => "Belonged to a flow that leads nowhere, or only back.",
+            Self::Backlog => "Came from a port that had more than its share waiting.",
+            Self::Malformed => "Had headers that could not be read.",
+            Self::Disconnected => "Was waiting when its switch went away.",
+            Self::Unanswered => "Asked for an address, and was not to be answered.",
+            Self::ByPolicy => "Was sent to the controller by a policy rule.",
+        }
+    }
+
     /// Whether the packet was on its way to a host, and not meant to end here.
     pub(crate) fn is_loss(self) -> bool {
         !matches!(self, Self::Unanswered | Self::ByPolicy)
@@ -54,7 +66,8 @@ pub(crate) struct Reading {
 /// Shared by all sessions.
 pub(crate) struct Gauges {
     reading: Mutex<Reading>,
-    discards: [AtomicU64; Discard::ALL.len()],
+    /// By the switch that sent them.
+    discards: Vec<[AtomicU64; Discard::ALL.len()]>,
     pub(crate) answer_times: Latencies,
 }
 
@@ -62,7 +75,8 @@ impl Gauges {
     pub(crate) fn new(switches: usize) -> Self {
         let reading = Reading { misses: vec![0; switches], ..Reading::default() };
         let answer_times = crate::metrics::answer_times();
-        Self { reading: reading.into(), discards: Default::default(), answer_times }
+        let discards = (0..switches).map(|_| Default::default()).collect();
+        Self { reading: reading.into(), discards, answer_times }
     }
 
     pub(crate) fn missed(&self, switch: SwitchId) {
@@ -88,11 +102,15 @@ impl Gauges {
         taken
     }
 
-    pub(crate) fn discard(&self, reason: Discard) {
-        self.discards[reason as usize].fetch_add(1, Ordering::Relaxed);
+    pub(crate) fn discard(&self, switch: SwitchId, reason: Discard) {
+        self.discards[switch.index()][reason as usize].fetch_add(1, Ordering::Relaxed);
     }
 
     pub(crate) fn discarded(&self, reason: Discard) -> u64 {
-        self.discards[reason as usize].load(Ordering::Relaxed)
+        self.discards.iter().map(|it| it[reason as usize].load(Ordering::Relaxed)).sum()
+    }
+
+    pub(crate) fn discarded_from(&self, switch: SwitchId, reason: Discard) -> u64 {
+        self.discards[switch.index()][reason as usize].load(Ordering::Relaxed)
     }
 }

@@ -6,8 +6,10 @@
 //! that fail or are overloaded. It answers ARP and neighbour solicitations, and floods nothing. It
 //! keeps nothing about loops or paths that it cannot read back or work out again, so it can be
 //! restarted at any time. It writes policy tables only when asked to, through [`policy`]. With a
-//! [`Store`] it also keeps that policy in force, and can be one of several, on [`standby`].
+//! [`Store`] it also keeps that policy in force, and can be one of several, on [`standby`]. It
+//! shows its fabric on a [`WebPage`], and tells of misses and drops through [`status`].
 
+mod error;
 mod flow;
 mod gauges;
 mod hosts;
@@ -16,8 +18,10 @@ mod lines;
 mod links;
 mod memory;
 mod metrics;
+mod monitor;
 mod neighbour;
 mod options;
+mod page;
 mod paths;
 pub mod policy;
 mod reactor;
@@ -29,6 +33,7 @@ pub mod standby;
 pub mod status;
 #[cfg(test)]
 mod tests;
+mod updates;
 mod writes;
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
@@ -42,58 +47,16 @@ use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
+pub use crate::error::Error;
 use crate::keeper::Keeper;
 use crate::memory::Memory;
 pub use crate::options::{EarlyRelease, Miss, Options, Proxies, Share};
+pub use crate::page::WebPage;
 use crate::session::Session;
 use crate::shared::Shared;
 
 /// Where a controller takes requests unless it is told otherwise.
 pub const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 9550);
-
-/// Why a controller cannot run its fabric, or do as it is asked.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// The topology does not say where a switch's agent is.
-    #[error(
-        "switch {0} has no address; give each switch its agent's, as in \
-         \"address\": \"127.0.0.1:9559\", or start the whole fabric with `ringway lab up`"
-    )]
-    NoAddress(String),
-    /// Two switches name one agent.
-    #[error("switches {0} and {1} have the same address; each needs an agent of its own")]
-    SameAddress(String, String),
-    /// An agent cannot be what the topology says that it is.
-    #[error("switch {name}: {cause}")]
-    Switch {
-        /// The switch's name.
-        name: String,
-        /// What is wrong with it.
-        cause: String,
-    },
-    /// A name that is no switch's, and the words that suggest another.
-    #[error("the topology has no switch {0:?}{1}")]
-    NoSwitch(String, String),
-    /// Two switches that would have to be neighbours.
-    #[error("the topology has no link between {0} and {1}; name two neighbours")]
-    NoLink(String, String),
-    /// A client got no answer from this address.
-    #[error("no controller answers at {0}; check that one is running, and what its --listen is")]
-    Unreachable(String),
-    /// A client's request was refused, in these words.
-    #[error("{0}")]
-    Refused(String),
-    /// The store cannot be used.
-    #[error(transparent)]
-    Store(#[from] ringway_store::Error),
-    /// The record of this name is damaged.
-    #[error("the stored {0} cannot be read ({1}); start with an empty store, and apply the policy")]
-    Record(&'static str, String),
-    /// Controllers answer, but none is in charge.
-    #[error("no controller leads: {0}")]
-    NoLeader(String),
-}
 
 /// A running controller. Dropping it stops it, and leaves every switch as it is.
 pub struct Controller {
@@ -176,6 +139,12 @@ impl Controller {
         });
     }
 
+    /// Has `page` show this controller's fabric, and puts its URL in the [`status::Report`].
+    pub fn show_on(&self, page: &WebPage) {
+        *self.shared.page.lock() = Some(page.url().into());
+        page.show(&self.shared);
+    }
+
     /// Waits until every switch has been set up, however long an agent takes to appear.
     pub async fn ready(&mut self) -> Result<(), Error> {
         let mut view = self.shared.view.subscribe();
@@ -222,6 +191,14 @@ fn find_switch(topology: &Topology, name: &str) -> Result<SwitchId, Error> {
     let names = topology.switches().iter().map(|switch| switch.name.as_str());
     let unknown = || Error::NoSwitch(name.into(), ringway_input::suggestion(name, names));
     topology.find_switch(name).ok_or_else(unknown)
+}
+
+fn millis(time: std::time::Duration) -> f64 {
+    time.as_secs_f64() * 1e3
+}
+
+fn json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).expect("plain data can be written as JSON")
 }
 
 /// Does long work on another thread, while misses go on being answered.

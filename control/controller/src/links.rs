@@ -87,10 +87,14 @@ impl Link {
         report.map_or(0, |report| report.sent_kbps)
     }
 
-    /// The part of its speed that its busier direction uses, if that speed is known.
+    /// What its busier direction carries.
+    pub(crate) fn busier_kbps(&self) -> Option<u64> {
+        self.reports().map(|report| report.sent_kbps).max()
+    }
+
+    /// The part of its speed which that is, if the speed is known.
     pub(crate) fn load(&self) -> Option<f64> {
-        let sent = self.reports().map(|report| report.sent_kbps).max()?;
-        Some(sent as f64 / self.speed_kbps()? as f64)
+        Some(self.busier_kbps()? as f64 / self.speed_kbps()? as f64)
     }
 
     fn review_failure(&mut self, is_broken: bool, now: Instant) {

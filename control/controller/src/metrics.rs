@@ -2,51 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use parking_lot::Mutex;
 use ringway_metrics::{Latencies, Page};
 
 use crate::Shared;
 use crate::gauges::Discard;
 use crate::links::link_ids;
 use crate::policy::Progress;
-
-/// How an update ends. One that has stopped may end again.
-#[derive(Clone, Copy)]
-pub(crate) enum Ending {
-    Finished,
-    RolledBack,
-    Stopped,
-}
-
-const ENDINGS: [&str; 3] = ["finished", "rolled_back", "stopped"];
-
-/// What is kept only to be told.
-#[derive(Default)]
-pub(crate) struct Updates(Mutex<(Option<Progress>, [u64; ENDINGS.len()])>);
-
-impl Updates {
-    pub(crate) fn advance(&self, progress: &Progress) {
-        self.0.lock().0 = Some(progress.clone());
-    }
-
-    pub(crate) fn end(&self, ending: Ending) {
-        let (progress, ended) = &mut *self.0.lock();
-        ended[ending as usize] += 1;
-        progress.take_if(|_| !matches!(ending, Ending::Stopped));
-    }
-
-    fn describe(&self, page: &mut Page) {
-        let (progress, ended) = self.0.lock().clone();
-        let ended = ENDINGS.map(|it| [it]).into_iter().zip(ended);
-        page.counters(("updates_total", "Updates of the policy."), ["outcome"], ended);
-        page.gauge(("update_active", "1 while one is unfinished."), progress.is_some().into());
-        let Progress { round, rounds, written, writes, .. } = progress.unwrap_or_default();
-        page.gauge(("update_round", "The round that it is in."), round.into());
-        page.gauge(("update_rounds", "Its rounds."), rounds.into());
-        page.gauge(("update_writes_done", "Its writes that are in force."), written as f64);
-        page.gauge(("update_writes", "All its writes."), writes as f64);
-    }
-}
+use crate::updates::Ending;
 
 pub(crate) fn answer_times() -> Latencies {
     Latencies::new("answer_seconds", "From a miss's report to its entrance's rule.")
@@ -72,6 +34,18 @@ pub(crate) fn page(shared: &Shared) -> Page {
         ("discarded_packets_total", "Packets that it was given whole, and did not send on.");
     page.counters(about, ["reason"], discards);
     page.counter(("late_writes_total", "Writes that missed a deadline."), shared.writes.late());
-    shared.updates.describe(&mut page);
+    updates(shared, &mut page);
     page
+}
+
+fn updates(shared: &Shared, page: &mut Page) {
+    let ended = Ending::ALL.map(|(ending, name)| ([name], shared.updates.ended(ending)));
+    page.counters(("updates_total", "Updates of the policy."), ["outcome"], ended);
+    let progress = shared.updates.unfinished();
+    page.gauge(("update_active", "1 while one is unfinished."), progress.is_some().into());
+    let Progress { round, rounds, written, writes, .. } = progress.unwrap_or_default();
+    page.gauge(("update_round", "The round that it is in."), round.into());
+    page.gauge(("update_rounds", "Its rounds."), rounds.into());
+    page.gauge(("update_writes_done", "Its writes that are in force."), written as f64);
+    page.gauge(("update_writes", "All its writes."), writes as f64);
 }

@@ -3,8 +3,9 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use ringway_flow::{Field, Header, Mac, Parsed, ether_type, ip_proto};
+use ringway_flow::{Field, Header, Mac, Match, Parsed, ether_type, ip_proto};
 
+use crate::flow::Flow;
 use crate::hosts::Hosts;
 
 const ARP_REQUEST: u128 = 1;
@@ -26,6 +27,15 @@ pub(crate) fn is_question(header: &Header) -> bool {
         }
         _ => false,
     }
+}
+
+/// What tells one [question](is_question) from another: its flow, and the addresses in an ARP request.
+pub(crate) fn asked(Parsed { header, complete, .. }: &Parsed) -> Match {
+    let mut matches = Flow::of(header, *complete).key().matches;
+    for field in [Field::ArpSpa, Field::ArpTpa].into_iter().filter(|&field| header.has(field)) {
+        matches.set(field, header.get(field)).expect("its flow has the EtherType, and no address");
+    }
+    matches
 }
 
 /// The frame that answers a [question](is_question), unless it is best left unanswered.

@@ -19,7 +19,8 @@ use crate::flow::Flow;
 use crate::gauges::Discard;
 use crate::keeper::News;
 use crate::lines::{Lines, Place};
-use crate::paths::install::install;
+use crate::monitor::{Outcome, Witness};
+use crate::paths::install::{Answer, install};
 use crate::{Shared, neighbour};
 
 /// A packet of which the controller has the only copy. It is counted if it is not sent on.
@@ -28,12 +29,13 @@ struct Parcel {
     /// What dropping this amounts to.
     loss: Option<Discard>,
     shared: Arc<Shared>,
+    switch: SwitchId,
     _place: Place,
 }
 
 impl Drop for Parcel {
     fn drop(&mut self) {
-        self.loss.inspect(|&reason| self.shared.gauges.discard(reason));
+        self.loss.inspect(|&reason| self.shared.gauges.discard(self.switch, reason));
     }
 }
 
@@ -93,13 +95,17 @@ impl<'a> Reactor<'a> {
         };
         // A report is a copy, and is made again if its flow still misses.
         if let (Err(reason), false) = (taken, is_report) {
-            self.shared.gauges.discard(reason);
+            self.shared.gauges.discard(self.switch, reason);
         }
     }
 
     fn reply(&mut self, question: &PacketIn, parsed: &Parsed) -> Result<(), Discard> {
-        let answer = neighbour::answer(&question.payload, parsed, &self.shared.hosts);
-        let (payload, out_port) = (answer.ok_or(Discard::Unanswered)?, question.in_port);
+        let Some(payload) = neighbour::answer(&question.payload, parsed, &self.shared.hosts) else {
+            let asked = || neighbour::asked(parsed);
+            Witness::of(self.shared, self.switch, question, asked).tell(Outcome::Unanswered, &[]);
+            return Err(Discard::Unanswered);
+        };
+        let out_port = question.in_port;
         let place = self.lines.join(out_port).ok_or(Discard::Backlog)?;
         let (shared, writer) = (self.shared.clone(), self.writer.clone());
         self.answers.spawn(async move {
@@ -117,22 +123,21 @@ impl<'a> Reactor<'a> {
         let kept = match self.in_flight.entry(flow) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(new) => {
-                let place = self.lines.join(from.port).ok_or(Discard::Backlog)?;
+                let witness = Witness::of(self.shared, from.switch, &packet, || flow.key().matches);
+                let Some(place) = self.lines.join(from.port) else {
+                    witness.tell(Outcome::Backlog, &[]);
+                    return Err(Discard::Backlog);
+                };
                 self.shared.gauges.missed(from.switch);
-                self.answers.spawn(answer(
-                    self.shared.clone(),
-                    flow.into(),
-                    from,
-                    place,
-                    Instant::now(),
-                ));
+                let (shared, heard) = (self.shared.clone(), Instant::now());
+                self.answers.spawn(answer(shared, flow.into(), from, place, heard, witness));
                 new.insert(Vec::new())
             }
         };
         if packet.reason == Reason::Miss {
             let _place = self.lines.join(from.port).ok_or(Discard::Backlog)?;
             let (loss, shared) = (Some(Discard::Disconnected), self.shared.clone());
-            kept.push(Parcel { packet, loss, shared, _place });
+            kept.push(Parcel { packet, loss, shared, switch: self.switch, _place });
         }
         Ok(())
     }
@@ -162,12 +167,14 @@ async fn answer(
     from: Endpoint,
     place: Place,
     heard: Instant,
+    witness: Witness,
 ) -> Option<Installed> {
     shared.delay().await;
     let turn = place.turn().await;
     // Boxed, so that the many flows that only wait take little memory.
-    let actions = Box::pin(install(&shared, &flow, from, heard)).await;
+    let Answer { outcome, path, actions } = Box::pin(install(&shared, &flow, from, heard)).await;
     drop(turn);
+    witness.tell(outcome, &path);
     Some(Installed(flow, actions, place))
 }
 

@@ -132,6 +132,7 @@ impl Session {
         let (sender, mut orders) = watch::channel(holds.clone());
         self.shared.tell(News::Connected(self.id, sender.clone()));
         loop {
+            self.shared.misses.set_up(self.id, &holds);
             self.tell(Presence::Here { holds: holds.clone(), lacks_proxy });
             // This fails only without a sender, and `sender` is one.
             let _ = orders.changed().await;

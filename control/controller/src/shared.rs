@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use ringway_topology::{Endpoint, Topology};
+use ringway_topology::{Endpoint, SwitchId, Topology};
 use tokio::sync::{mpsc, watch};
 
 use crate::Options;
@@ -12,12 +12,13 @@ use crate::gauges::Gauges;
 use crate::hosts::Hosts;
 use crate::keeper::{News, View};
 use crate::memory::Memory;
-use crate::metrics::Updates;
+use crate::monitor::{Agents, Misses};
 use crate::paths::claims::Claims;
 use crate::paths::install::Complaints;
 use crate::paths::routes::Routes;
 use crate::policy::Desk;
 use crate::status::Reroute;
+use crate::updates::Updates;
 use crate::writes::Writes;
 
 pub(crate) struct Shared {
@@ -29,6 +30,10 @@ pub(crate) struct Shared {
     pub(crate) desk: tokio::sync::Mutex<Desk>,
     pub(crate) gauges: Gauges,
     pub(crate) updates: Updates,
+    pub(crate) agents: Agents,
+    pub(crate) misses: Misses,
+    /// The URL of the web page that shows this controller.
+    pub(crate) page: Mutex<Option<String>>,
     pub(crate) claims: Claims,
     pub(crate) complaints: Complaints,
     pub(crate) last_reroute: Mutex<Option<Reroute>>,
@@ -54,6 +59,9 @@ impl Shared {
             desk: Desk::default().into(),
             gauges: Gauges::new(switches),
             updates: Updates::default(),
+            agents: Agents::new(switches),
+            misses: Misses::new(switches),
+            page: Mutex::new(None),
             claims: Claims::default(),
             complaints: Complaints::new(switches),
             last_reroute: Mutex::new(None),
@@ -81,6 +89,15 @@ impl Shared {
     /// Tells the keeper, which ends only with the controller.
     pub(crate) fn tell(&self, news: News) {
         let _ = self.news.send(news);
+    }
+
+    /// Returns once this controller has been dropped, though a connection may still hold this.
+    pub(crate) async fn ended(&self) {
+        self.news.closed().await;
+    }
+
+    pub(crate) fn switch_name(&self, id: SwitchId) -> String {
+        self.topology.switch(id).name.clone()
     }
 
     /// A port as a topology file names it.

@@ -23,7 +23,7 @@ use graph::{Graph, PerSwitch};
 pub use options::{MAX_HOPS, Options, OptionsError, Planner};
 pub use plan::{Entrance, Hop, Loop, Plan};
 use search::{Cycles, Paths};
-pub use svg::svg;
+pub use svg::{positions, svg};
 
 /// Plans loops for `topology`. Lengths that fail [`Options::check`] are brought into range.
 pub fn plan(topology: &Topology, options: &Options) -> Plan {

@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 
 use parking_lot::Mutex;
 use ringway_p4runtime::Bid;
-use ringway_store::{Records, Store};
+use ringway_store::{Change, Records, Store};
 use ringway_topology::SwitchId;
 use serde::de::DeserializeOwned;
 use tokio::sync::watch;
@@ -76,6 +76,7 @@ pub(crate) fn read_json<T: DeserializeOwned + Default>(
     Ok(read.map_err(|cause| Error::Record(name, cause.to_string()))?.unwrap_or_default())
 }
 
-pub(crate) fn json(value: &impl serde::Serialize) -> Vec<u8> {
-    serde_json::to_vec(value).expect("plain data can be written as JSON")
+/// A record that is JSON.
+pub(crate) fn record(name: &'static str, value: &impl serde::Serialize) -> Change {
+    (name, crate::json(value).into())
 }

@@ -11,7 +11,7 @@ use ringway_store::{Change, Records, Store};
 use ringway_topology::LinkId;
 use serde::{Deserialize, Serialize};
 
-use super::{guarantees, json, read_json};
+use super::{guarantees, read_json, record};
 use crate::keeper::View;
 use crate::keeper::layout::{Layout, Ring};
 use crate::links::link_ids;
@@ -98,21 +98,19 @@ fn small_records(shared: &Shared, view: &View) -> Vec<Change> {
     let scores: BTreeMap<_, _> = topology.switch_ids().filter_map(score).collect();
     let forbidden = link_ids(topology).filter(|&link| view.links.is_barred(link));
     let forbidden: Vec<_> = forbidden.map(|link| link_name(shared, link)).collect();
-    let guarantees = json(&*shared.memory.guarantees.lock());
-    vec![(SCORES, json(&scores)), (FORBIDDEN, json(&forbidden)), (guarantees::RECORD, guarantees)]
+    let guarantees = record(guarantees::RECORD, &*shared.memory.guarantees.lock());
+    vec![record(SCORES, &scores), record(FORBIDDEN, &forbidden), guarantees]
 }
 
 fn loops(shared: &Shared, layout: &Layout) -> Option<Change> {
     let (max_len, home) = layout.home()?;
-    let hop = |it: &Hop| {
-        (shared.topology.switch(it.switch).name.clone(), it.in_port.get(), it.out_port.get())
-    };
+    let hop = |it: &Hop| (shared.switch_name(it.switch), it.in_port.get(), it.out_port.get());
     let ring = |it: &Arc<Ring>| Loop {
         hops: it.hops.iter().map(hop).collect(),
         is_virtual: it.is_virtual,
     };
     let loops = home.iter().map(ring).collect();
-    Some((LOOPS, json(&Loops { links: link_names(shared), max_len, loops })))
+    Some(record(LOOPS, &Loops { links: link_names(shared), max_len, loops }))
 }
 
 fn link_names(shared: &Shared) -> Vec<String> {

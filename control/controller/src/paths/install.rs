@@ -11,6 +11,7 @@ use super::release;
 use super::routes::{Routes, Way, drop_rule};
 use crate::Shared;
 use crate::flow::Flow;
+use crate::monitor::Outcome;
 use crate::writes::{Job, Refusal};
 
 /// A switch that refuses rules, as a full one does, is logged at most this often.
@@ -25,7 +26,21 @@ impl Complaints {
     }
 }
 
-/// Installs the path of a flow that was `heard` of at `from`, and returns what its first hop does.
+/// What came of a miss.
+pub(crate) struct Answer {
+    pub(crate) outcome: Outcome,
+    pub(crate) path: Vec<Endpoint>,
+    /// What the path's first hop does.
+    pub(crate) actions: Actions,
+}
+
+impl Answer {
+    fn without_path(outcome: Outcome) -> Self {
+        Self { outcome, path: Vec::new(), actions: Actions::default() }
+    }
+}
+
+/// Installs the path of a flow that was `heard` of at `from`, and says how that ended.
 ///
 /// A hop that fails ends the attempt, and the switch reports the flow again. A flow that a failure
 /// has cut off gets no rule, so that its packets wait for a repair as long as they may.
@@ -34,16 +49,16 @@ pub(crate) async fn install(
     flow: &Flow,
     from: Endpoint,
     heard: Instant,
-) -> Actions {
+) -> Answer {
     let _claim = shared.claims.claim(flow).await;
     loop {
         let routes = shared.routes();
         let path = match routes.way(flow, from) {
             Way::Along(path) => path,
-            Way::CutOff => return Actions::default(),
+            Way::CutOff => return Answer::without_path(Outcome::CutOff),
             Way::Nowhere => {
                 write(shared, [(from.switch, drop_rule(flow))]).await;
-                return Actions::default();
+                return Answer::without_path(Outcome::NoRoute);
             }
         };
         let is_written = write_path(shared, &routes, flow, &path).await;
@@ -51,7 +66,8 @@ pub(crate) async fn install(
             if is_written {
                 shared.gauges.answered(heard.elapsed());
             }
-            return routes.rule(flow, path[0]).actions;
+            let outcome = if is_written { Outcome::Installed } else { Outcome::Refused };
+            return Answer { outcome, actions: routes.rule(flow, path[0]).actions, path };
         }
     }
 }

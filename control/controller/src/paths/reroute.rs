@@ -15,10 +15,10 @@ use super::engineering::engineer;
 use super::install::complain;
 use super::routes::Routes;
 use super::survey::{Case, survey};
-use crate::Shared;
 use crate::links::link_at;
 use crate::status::Reroute;
 use crate::writes::{Change, Job};
+use crate::{Shared, millis};
 
 /// How long one switch that does not answer may hold up the flows of all others.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -61,7 +61,7 @@ pub(crate) async fn run(shared: Arc<Shared>, mut requests: mpsc::UnboundedReceiv
             );
             *shared.last_reroute.lock() = Some(done);
         } else {
-            done.ms = began.elapsed().as_secs_f64() * 1e3;
+            done.ms = millis(began.elapsed());
         }
         request.waiting.into_iter().for_each(|waiting| waiting.send(done).unwrap_or(()));
     }
@@ -115,7 +115,7 @@ async fn sweep(
     }
     let refusals = shared.writes.run(job).await.err().unwrap_or_default();
     complain(shared, &refusals);
-    done.ms += began.elapsed().as_secs_f64() * 1e3;
+    done.ms += millis(began.elapsed());
 
     remove_dead_ends(shared, &cases, refusals.iter().map(|it| it.switch).collect()).await;
     is_whole

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use ringway_rounds::Summary;
 use ringway_topology::SwitchId;
 use ringway_update::{Phase, Wait, Write};
 
@@ -11,7 +12,7 @@ use super::journal::{Direction, Journal};
 use super::kept::Kept;
 use super::waits::Waits;
 use super::{Done, News, Progress};
-use crate::metrics::Ending;
+use crate::updates::Ending;
 
 /// How often one step is sent again to switches that go away and come back.
 const ATTEMPTS: usize = 5;
@@ -39,8 +40,10 @@ impl<'a> Executor<'a> {
         &mut self,
         slot: &mut Option<Journal>,
         new: Journal,
+        summary: &Summary,
     ) -> Result<(), Error> {
         *slot = Some(self.kept.begin(self.fabric, new).await.map_err(Error::NotBegun)?);
+        self.fabric.shared.updates.begin(summary);
         slot.take_if(|journal| journal.writes().1 == 0);
         self.conclude(slot, Direction::Forward).await
     }
@@ -64,11 +67,12 @@ impl<'a> Executor<'a> {
         direction: Direction,
     ) -> Result<(), Error> {
         let result = self.reach_an_end(slot, direction).await;
-        self.fabric.shared.updates.end(match (&result, direction) {
+        let ending = match (&result, direction) {
             _ if slot.is_some() => Ending::Stopped,
             (Ok(()), Direction::Forward) => Ending::Finished,
             _ => Ending::RolledBack,
-        });
+        };
+        self.fabric.shared.updates.end(ending, result.as_ref().err().map(Error::to_string));
         result
     }
 

@@ -40,7 +40,7 @@ pub(super) struct Readings {
 
 impl Fabric<'_> {
     pub(super) fn name(&self, id: SwitchId) -> String {
-        self.shared.topology.switch(id).name.clone()
+        self.shared.switch_name(id)
     }
 
     fn takes_part(&self, id: SwitchId) -> bool {

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
+use ringway_rounds::Summary;
 use ringway_store::Records;
 use ringway_topology::Topology;
 use ringway_transport::Lane;
@@ -65,10 +66,10 @@ pub(super) async fn run(
         return Err(Error::NothingUnfinished);
     }
     if let Aim::Reach(target) = aim {
-        let (new, planned) = unless_abandoned(listener, plan(&fabric, *target)).await??;
+        let (new, summary, planned) = unless_abandoned(listener, plan(&fabric, *target)).await??;
         listener.tell(News::Planned(planned));
         if !manner.dry_run {
-            executor.start(journal, new).await?;
+            executor.start(journal, new, &summary).await?;
         }
     }
     Ok(executor.done())
@@ -85,7 +86,11 @@ async fn take_turn<'a>(
     unless_abandoned(listener, desk.lock()).await
 }
 
-async fn plan(fabric: &Fabric<'_>, mut target: Target) -> Result<(Journal, Planned), Error> {
+async fn plan(
+    fabric: &Fabric<'_>,
+    mut target: Target,
+) -> Result<(Journal, Summary, Planned), Error> {
+    let _planning = (!fabric.manner.dry_run).then(|| fabric.shared.updates.planning());
     let readings = fabric.read(target.volumes.is_empty()).await.map_err(Error::Unread)?;
     let wanted = target.policy.clone();
     for &id in &fabric.manner.without {
@@ -93,8 +98,9 @@ async fn plan(fabric: &Fabric<'_>, mut target: Target) -> Result<(Journal, Plann
     }
     let (shared, listener) = (fabric.shared.clone(), fabric.listener.clone());
     spawn_blocking(move || {
-        let (plan, planned) = prepare(&shared, &readings, &target, &listener)?;
-        Ok((Journal::new(&shared.topology, readings.policy, wanted, plan), planned))
+        let (found, planned) = prepare(&shared, &readings, &target, &listener)?;
+        let journal = Journal::new(&shared.topology, readings.policy, wanted, found.plan);
+        Ok((journal, found.summary, planned))
     })
     .await?
 }

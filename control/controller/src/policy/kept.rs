@@ -11,7 +11,7 @@ use ringway_topology::{SwitchId, Topology};
 use super::error::Trouble;
 use super::fabric::Fabric;
 use super::journal::{Journal, Progress};
-use crate::memory::{json, read_json};
+use crate::memory::{read_json, record};
 use crate::{Error, Shared};
 
 const UPDATE: &str = "update";
@@ -61,7 +61,7 @@ impl Kept {
         if journal.writes().1 == 0 {
             self.end_with(fabric, &journal, changes).await?;
         } else {
-            changes.push((PROGRESS, json(&journal.progress(false))));
+            changes.push(record(PROGRESS, &journal.progress(false)));
             commit(fabric.shared, changes).await?;
         }
         Ok(journal)
@@ -69,7 +69,7 @@ impl Kept {
 
     /// Stores that a step is about to be written.
     pub(super) async fn advance(fabric: &Fabric<'_>, journal: &Journal) -> Result<(), Trouble> {
-        commit(fabric.shared, vec![(PROGRESS, json(&journal.progress(false)))]).await
+        commit(fabric.shared, vec![record(PROGRESS, &journal.progress(false))]).await
     }
 
     /// Stores that an update has come to one of its ends.
@@ -92,7 +92,7 @@ impl Kept {
     ) -> Result<(), Trouble> {
         let (shared, without) = (fabric.shared, &fabric.manner.without);
         let behind = &journal.left_out | without;
-        changes.extend([(PROGRESS, json(&journal.progress(true))), names(shared, &behind)]);
+        changes.extend([record(PROGRESS, &journal.progress(true)), names(shared, &behind)]);
         commit(shared, changes).await?;
         behind.difference(without).for_each(|&id| shared.memory.arrive(id));
         *self =
@@ -117,7 +117,7 @@ impl Kept {
 
 fn names(shared: &Shared, behind: &BTreeSet<SwitchId>) -> Change {
     let names: Vec<_> = behind.iter().map(|&id| &shared.topology.switch(id).name).collect();
-    (BEHIND, json(&names))
+    record(BEHIND, &names)
 }
 
 async fn commit(shared: &Shared, changes: Vec<Change>) -> Result<(), Trouble> {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use ringway_flow::{Match, text};
-use ringway_input::{Source, suggestion};
+use ringway_input::Source;
 use ringway_topology::{SwitchId, Topology};
 use ringway_update::Policy;
 
@@ -89,10 +89,7 @@ fn volume(&Volume { ref flow, volume }: &Volume) -> Result<(Match, f64), Error> 
 }
 
 fn switch(topology: &Topology, name: &str) -> Result<SwitchId, Error> {
-    topology.find_switch(name).ok_or_else(|| {
-        let hint = suggestion(name, topology.switches().iter().map(|it| it.name.as_str()));
-        Error::Invalid(format!("there is no switch {name:?}{hint}"))
-    })
+    crate::find_switch(topology, name).map_err(|unknown| Error::Invalid(unknown.to_string()))
 }
 
 fn invalid<E: std::fmt::Display>(what: &str) -> impl Fn(E) -> Error {

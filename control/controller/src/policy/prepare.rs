@@ -3,21 +3,21 @@
 use ringway_flow::{Field, Rule};
 use ringway_placement::offload::{self, Gain};
 use ringway_topology::Topology;
-use ringway_update::{Change, Plan, Policy};
+use ringway_update::{Change, Policy};
 
 use super::error::Error;
 use super::fabric::Readings;
 use super::order::Target;
 use super::service::Listener;
 use super::{Finding, Findings, News, Offload, Planned};
-use crate::Shared;
+use crate::{Shared, json};
 
 pub(super) fn prepare(
     shared: &Shared,
     readings: &Readings,
     target: &Target,
     listener: &Listener,
-) -> Result<(Plan, Planned), Error> {
+) -> Result<(ringway_rounds::Planned, Planned), Error> {
     let topology = &shared.topology;
     let change = check(topology, &readings.policy, &target.policy, listener)?;
     let mut offloaded = target.offload.map(|it| spread(shared, readings, target, it));
@@ -31,7 +31,8 @@ pub(super) fn prepare(
     // They have been told already, and those about covers and guards would be noise.
     planned.summary.warnings.clear();
     let offload = offloaded.map(|(_, gain)| json(&gain)).unwrap_or_default();
-    Ok((planned.plan, Planned { summary: json(&planned.summary), offload }))
+    let summary = json(&planned.summary);
+    Ok((planned, Planned { summary, offload }))
 }
 
 fn check(
@@ -89,8 +90,4 @@ fn plan(
         volumes => Some(change.traffic_from_volumes(volumes)?),
     };
     Ok(ringway_rounds::plan(topology, change, traffic.as_ref(), &readings.room, &target.planning)?)
-}
-
-fn json(value: &impl serde::Serialize) -> String {
-    serde_json::to_string(value).expect("plain data can be written as JSON")
 }

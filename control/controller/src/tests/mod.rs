@@ -3,6 +3,7 @@
 mod budget;
 mod lines;
 mod measuring;
+mod monitor;
 mod neighbour;
 mod release;
 mod rerouting;

@@ -41,6 +41,12 @@ pub fn svg(topology: &Topology, plan: &Plan) -> String {
     Picture { topology, plan, at, names, strands }.to_string()
 }
 
+/// Where [`svg`] draws each switch, in the topology's order: x and y in pixels, with y downwards.
+pub fn positions(topology: &Topology) -> Vec<[f64; 2]> {
+    let at = layout::positions(topology, &Graph::new(topology, &BTreeSet::new()));
+    topology.switch_ids().map(|switch| [at[switch].x, at[switch].y]).collect()
+}
+
 struct Picture<'a> {
     topology: &'a Topology,
     plan: &'a Plan,
