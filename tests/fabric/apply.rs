@@ -19,7 +19,7 @@ use crate::harness::*;
 const FOLDERS: [&str; 2] = ["old", "new"];
 
 /// A ring that holds policy 0, and the folder with both policies.
-fn ring(target: &str) -> Option<(Fabric, TempDir)> {
+pub(crate) fn ring(target: &str) -> Option<(Fabric, TempDir)> {
     let (topology, folder) = (marked::topology(), TempDir::new().unwrap());
     let (old, new) = (marked::policy(0), marked::policy(1));
     Workload { topology: topology.clone(), old, new, volumes: String::new() }.write(folder.path());

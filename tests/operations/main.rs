@@ -2,5 +2,6 @@
 
 mod deployment;
 mod lasting;
+mod page;
 mod site;
 mod tls;

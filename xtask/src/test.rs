@@ -17,6 +17,7 @@ pub(crate) struct Args {
 }
 
 const PACKAGES: &[&str] = &[
+    "chromium",
     "dpkg-dev",
     "etcd-server",
     "ethtool",

@@ -3,6 +3,7 @@
 mod flags;
 mod keeping;
 mod office;
+mod page;
 
 use std::net::{SocketAddr, TcpListener};
 use std::os::fd::RawFd;
@@ -23,7 +24,8 @@ use crate::{listener, process, scores};
 /// Drive agents that already run: install waiting loops, then a path for each new flow
 ///
 /// Prints `ready` once the fabric forwards. SIGTERM ends it, and leaves every rule in place.
-/// With --etcd it prints `standby` instead while another controller leads.
+/// With --etcd it prints `standby` instead while another controller leads. It serves a read-only
+/// web page, whose URL is in its log.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -57,8 +59,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let listener = inherited.map_or_else(|| args.bind(), |inherited| Ok(Some(inherited)))?;
     let metrics = args.metrics.bind(args.exposure)?;
     let file = args.topology.display().to_string();
-    let office = Office { file, topology, options, costs, listener, metrics };
+    // Last, so that its usual port gives way to one that was asked for.
+    let page = page::bind(args.flags.page, args.exposure)?;
     process::block_on(async {
+        let page = page.map(|listener| office::open_page(&topology, &listener)).transpose()?;
+        let office = Office { file, topology, options, costs, listener, metrics, page };
         let (termination, mut store) = (process::termination()?, None);
         let ended = tokio::select! {
             Err(error) = office.hold(&args.keeping, &mut store) => Err(error),

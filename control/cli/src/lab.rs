@@ -36,7 +36,7 @@ enum Command {
 Examples:
   sudo ringway lab up Geant2012.graphml --policy rules/
   ringway lab up fattree:4 --target model --profile pica8-p3290")]
-    Up(Up),
+    Up(Box<Up>),
     /// Run a command in a host, with the command's own output and exit status
     #[command(after_help = "Example:\n  sudo ringway lab exec h1 -- ping -c1 h2")]
     Exec {
@@ -123,7 +123,7 @@ impl Up {
         if self.format.is_json() {
             self.format.print(&Status::read(&lab)?)
         } else {
-            output::print(summary(&lab))
+            output::print(summary(&lab) + &crate::status::page_of(&lab)?)
         }
     }
 

@@ -12,6 +12,7 @@ mod link;
 mod listener;
 mod loops;
 mod metrics;
+mod monitor;
 mod output;
 mod palette;
 mod plan;
@@ -56,6 +57,7 @@ struct Cli {
 enum Command {
     Lab(lab::Args),
     Status(status::Args),
+    Monitor(monitor::Args),
     Flows(flows::Args),
     Link(link::Args),
     Qos(qos::Args),
@@ -78,6 +80,7 @@ fn run(Cli { command, tls }: Cli) -> anyhow::Result<ExitCode> {
     match command {
         Command::Lab(args) => return lab::run(args),
         Command::Status(args) => status::run(args)?,
+        Command::Monitor(args) => monitor::run(args)?,
         Command::Flows(args) => flows::run(args)?,
         Command::Link(args) => link::run(args)?,
         Command::Qos(args) => qos::run(args)?,

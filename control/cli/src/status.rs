@@ -152,6 +152,16 @@ async fn report(address: Option<SocketAddr>) -> Option<Report> {
     tokio::time::timeout(PATIENCE, ask).await.ok()?
 }
 
+/// The line that gives the URL of a lab's web page, if it has one.
+pub(crate) fn page_of(lab: &Lab) -> Result<String> {
+    let report = process::block_on(async { Ok(report(lab.controller_address()).await) })?;
+    Ok(report.as_ref().map(page).unwrap_or_default())
+}
+
+fn page(report: &Report) -> String {
+    report.page.iter().map(|url| format!("Watch it at {url}\n")).collect()
+}
+
 /// What the controller has measured and chosen, in a few lines.
 fn describe(report: &Report, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     if let Some(answer) = report.answer_ms {
@@ -161,7 +171,7 @@ fn describe(report: &Report, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     if let Some(pace) = report.loops.iter().map(|it| it.pace_mbps).reduce(f64::max) {
         write!(f, ", in {} of up to {pace} Mbit/s", count(report.loops.len(), "loop", "loops"))?;
     }
-    writeln!(f, ".")?;
+    write!(f, ".\n{}", page(report))?;
     let mut forbidden = report.links.iter().filter(|link| link.state != "up");
     forbidden.try_for_each(|link| {
         writeln!(f, "The link from {} to {} is {}.", link.a, link.b, link.state)

@@ -37,14 +37,20 @@ pub fn refused(output: Output, words: &[&str]) {
     assert!(words.iter().all(|word| error.contains(word)), "{words:?} are not all in: {error}");
 }
 
-/// An agent or a controller. Dropping it kills it.
+/// An agent, a controller, or another command that runs on. Dropping it kills it.
 pub struct Server(Child);
 
 impl Server {
+    /// Starts it, and returns at once.
+    #[track_caller]
+    pub fn spawn(command: &mut Command) -> Self {
+        Self(command.spawn().unwrap())
+    }
+
     /// Starts it, and returns once it has printed `ready`.
     #[track_caller]
     pub fn start(command: &mut Command) -> Self {
-        let mut server = Self(command.stdout(Stdio::piped()).spawn().unwrap());
+        let mut server = Self::spawn(command.stdout(Stdio::piped()));
         let first = BufReader::new(server.stdout.as_mut().unwrap()).lines().next();
         assert_eq!(first.map(Result::unwrap).as_deref(), Some("ready"), "{command:?}");
         server

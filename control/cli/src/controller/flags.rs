@@ -9,6 +9,8 @@ use clap::{ValueEnum, value_parser};
 use ringway_controller::{self as controller, Options, Share};
 use ringway_flow::fabric::Entrance;
 
+use super::page::Place;
+
 const MAX_MILLIS: u64 = Entrance::MAX_HOLD.as_millis() as u64;
 
 #[derive(clap::Args)]
@@ -51,6 +53,9 @@ pub(crate) struct Flags {
     /// The score database with the switches' costs [default: that of `ringway probe`]
     #[arg(long, value_name = "FILE")]
     pub(super) scores: Option<PathBuf>,
+    /// Where to serve the read-only web page, or `off` [default: 127.0.0.1:9549, or any free port]
+    #[arg(long, value_name = "IP:PORT")]
+    pub(super) page: Option<Place>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -121,6 +126,7 @@ impl Flags {
             word("proxy", self.proxy),
             self.guard_time.map(|time| format!("--guard-time={time}")),
             scores.map(|path| format!("--scores={}", path.display())),
+            self.page.map(|place| format!("--page={place}")),
         ];
         let pairs =
             self.proxy_of.iter().map(|(switch, keeper)| format!("--proxy-of={switch}={keeper}"));

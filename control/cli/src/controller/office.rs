@@ -5,7 +5,7 @@ use std::net::TcpListener;
 use std::sync::Once;
 
 use anyhow::{Context, Result};
-use ringway_controller::{Controller, Error, Options, standby};
+use ringway_controller::{Controller, Error, Options, WebPage, standby};
 use ringway_metrics::Page;
 use ringway_schedule::SwitchCosts;
 use ringway_store::{Cluster, Store};
@@ -22,6 +22,7 @@ pub(super) struct Office {
     pub(super) costs: Vec<(SwitchId, SwitchCosts)>,
     pub(super) listener: Option<TcpListener>,
     pub(super) metrics: Option<TcpListener>,
+    pub(super) page: Option<WebPage>,
 }
 
 impl Office {
@@ -63,7 +64,9 @@ impl Office {
         listener: &TcpListener,
     ) -> Result<Store> {
         let (first, metrics) = (Once::new(), self.metrics.as_ref().map(share).transpose()?);
+        self.page.iter().for_each(|page| page.stand_by(None));
         let behind = |leader: &str| {
+            self.page.iter().for_each(|page| page.stand_by(Some(leader)));
             tracing::info!("standing by, while {leader} leads");
             first.call_once(|| drop(output::print("standby\n")));
         };
@@ -85,6 +88,7 @@ impl Office {
             None => Controller::start(self.topology.clone(), &self.options)?,
         };
         self.costs.iter().for_each(|&(switch, costs)| controller.set_costs(switch, costs));
+        self.page.iter().for_each(|page| controller.show_on(page));
         if let Some(listener) = &self.metrics {
             controller.serve_metrics(share(listener)?);
         }
@@ -99,6 +103,17 @@ impl Office {
         let _ = output::print("ready\n");
         Ok(controller.run().await)
     }
+}
+
+/// Starts serving the web page, for as long as the process runs.
+pub(super) fn open_page(topology: &Topology, listener: &TcpListener) -> Result<WebPage> {
+    let page = WebPage::new(topology.clone(), listener.local_addr()?);
+    let (url, serving) = (page.url(), page.clone().serve(share(listener)?));
+    tracing::info!(url, "the fabric's page is at {url}");
+    tokio::spawn(async {
+        serving.await.unwrap_or_else(|error| tracing::warn!("the page is served no more: {error}"));
+    });
+    Ok(page)
 }
 
 fn standby_page() -> Page {
