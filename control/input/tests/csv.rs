@@ -26,6 +26,7 @@ fn every_saved_form_reads_like_the_clean_one() {
         "\"host_name\",\"rate\"\n\"a\",\"1,234.5\"\n\"b\",\"2,000\"\n",
         "# host_name,rate\na,1234.5 # measured, twice\n  # a,\"remark\nb,2000\n",
         "host_name|rate\na|1234.5\nHost_Name|Rate\nb|+2000\n",
+        "```csv\nhost  name,rate\n// a remark\na,１２３４．５\nb,2000\t#new\nTotal,3234.5\n```\n",
     ] {
         assert_eq!(read(text), Ok(vec![("a".into(), 1234.5), ("b".into(), 2000.0)]), "{text}");
     }
@@ -41,6 +42,7 @@ fn errors_name_the_line_and_the_cause() {
         ("host_name,rate\na", "f.csv:2: rate is missing"),
         ("host_name,rate\na,1,5", "f.csv:2: the row has 3 cells and the header 2"),
         ("host_name;rate\na;1.234", "f.csv:2: rate \"1.234\" could be a fraction or thousands"),
+        ("Rates\nhost_name,rtae", "f.csv:2: \"rtae\" is not a known column; did you mean \"rate\""),
         ("host_name,rate,Rate\na,1,2", "f.csv:1: two columns are named \"rate\""),
     ] {
         let found = read(text).unwrap_err();

@@ -1,20 +1,24 @@
 //! Numbers with either decimal mark, and with or without groups of digits.
 
+use crate::folded;
+
 /// What sets groups of digits apart in any convention.
-const SPACERS: [char; 6] = [' ', '\'', '\u{2019}', '_', '\u{2009}', '\u{202f}'];
+const SPACERS: [char; 4] = [' ', '\'', '\u{2019}', '_'];
 
 const NOT_A_NUMBER: &str = "is not a number";
+const AMBIGUOUS: &str =
+    "could be a fraction or thousands; leave the mark out, or add a decimal place";
 
 /// A decimal mark. The other one sets groups of digits apart.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Decimal {
+enum Decimal {
     Point,
     Comma,
 }
 
 impl Decimal {
     /// The mark with which `text` is a number, if there is only one.
-    pub(super) fn shown_by(text: &str) -> Option<Self> {
+    fn shown_by(text: &str) -> Option<Self> {
         match (Self::Point.read(text), Self::Comma.read(text)) {
             (Some(_), None) => Some(Self::Point),
             (None, Some(_)) => Some(Self::Comma),
@@ -45,24 +49,41 @@ impl Decimal {
     }
 }
 
-/// Reads `text`. Where it could have either mark, as `1,234` could, the rest of its column decides,
-/// and failing that the file's separator.
-pub(super) fn parse(
-    text: &str,
-    of_column: Option<Decimal>,
-    separator: u8,
-) -> Result<f64, &'static str> {
-    match (Decimal::Point.read(text), Decimal::Comma.read(text)) {
-        (Some(point), Some(comma)) if point != comma => {
-            match (of_column, separator, text.contains(',')) {
-                (Some(Decimal::Point), ..) | (None, b',', _) => Ok(point),
-                (Some(Decimal::Comma), ..) | (None, b';', true) => Ok(comma),
-                (None, b';', false) | (None, _, true) => Err(
-                    "could be a fraction or thousands; leave the mark out, or add a decimal place",
-                ),
-                (None, _, false) => Ok(point),
-            }
+/// How one column writes its numbers. The default is for a number that stands alone.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Notation {
+    /// The mark of the first cell that shows it.
+    decimal: Option<Decimal>,
+    separator: Option<char>,
+}
+
+impl Notation {
+    /// For a column of a file that has this mark between its cells.
+    pub fn new(separator: Option<char>) -> Self {
+        Self { decimal: None, separator }
+    }
+
+    /// Takes note of one of the column's cells.
+    pub fn learn(&mut self, cell: &str) {
+        if self.decimal.is_none() && cell.contains(['.', ',']) {
+            self.decimal = Decimal::shown_by(cell);
         }
-        (point, comma) => point.or(comma).ok_or(NOT_A_NUMBER),
+    }
+
+    /// Reads a finite number. Where it could have either mark, as `1,234` could, the rest of its
+    /// column decides, and failing that the file's separator. An error is worded to follow `text`.
+    pub fn read(self, text: &str) -> Result<f64, &'static str> {
+        let text = folded(text);
+        match (Decimal::Point.read(&text), Decimal::Comma.read(&text)) {
+            (Some(point), Some(comma)) if point != comma => {
+                match (self.decimal, self.separator, text.contains(',')) {
+                    (Some(Decimal::Point), ..) | (None, Some(','), _) => Ok(point),
+                    (Some(Decimal::Comma), ..) | (None, Some(';'), true) => Ok(comma),
+                    (None, Some(';'), false) | (None, _, true) => Err(AMBIGUOUS),
+                    (None, _, false) => Ok(point),
+                }
+            }
+            (point, comma) => point.or(comma).ok_or(NOT_A_NUMBER),
+        }
     }
 }
