@@ -1,5 +1,7 @@
 //! Flow files, dumps and policy folders.
 
+mod dumps;
+
 use std::fs;
 
 use ringway_flow::text::{read_keys, read_policy, read_rules};
@@ -35,9 +37,11 @@ fn a_file_as_people_save_it_reads_like_a_clean_one() {
     let dump = "NXST_FLOW reply (xid=0x4): flags=[more]\n cookie=0x0, duration=1.5s, table=0, \
         n_packets=2, n_bytes=120, idle_age=1, priority=5,tcp,tp_dst=80 actions=output:1\n\
         OFPST_FLOW reply (OF1.3) (xid=0x2):\n reset_counts arp actions=CONTROLLER:65535";
-    let saved: [Vec<u8>; 8] = [
+    let saved: [Vec<u8>; 10] = [
         utf16,
         dump.into(),
+        format!("$ sudo ovs-ofctl dump-flows br0\n// as of March\n{dump}").into(),
+        clean.replace("=80,", "＝８０，\u{3000}").into(),
         clean.replace('\n', " \r\n\r\n").into(),
         clean.to_uppercase().into(),
         clean.replace(',', " ; ").into(),
@@ -74,25 +78,6 @@ fn the_report_on_a_hopeless_file_is_short() {
 }
 
 #[test]
-fn real_dumps_get_every_unsupported_feature_listed() {
-    let Some(folder) = shared_data("ovs-dumps") else { return };
-    let tunnel = ["tun_id", "learn", "move", "arp_op", "arp_sha", "table 20"];
-    for (file, features) in [
-        ("br-data.nx.txt", &["resubmit", "NORMAL"][..]),
-        ("br-data.of13.txt", &["NORMAL"]),
-        ("br-tun.of13.txt", &tunnel),
-    ] {
-        let errors = read_rules(&Source::read(&folder.join(file)).unwrap(), None).unwrap_err();
-        assert!(errors.iter().all(|error| error.line > Some(1)), "{errors}");
-        let report = errors.to_string();
-        assert!(!report.contains("did you mean") && !report.contains("not read"), "{report}");
-        for feature in features {
-            assert!(report.contains(feature), "{feature} is not in {report}");
-        }
-    }
-}
-
-#[test]
 fn a_policy_is_read_by_switch() {
     let folder = tempfile::tempdir().unwrap();
     let write = |name, text| fs::write(folder.path().join(name), text).unwrap();
@@ -105,9 +90,15 @@ fn a_policy_is_read_by_switch() {
     write("edge1.flows", "actions=1");
     write("CORE.flows.txt", "ip,actions=1\narp,actions=2");
     write("._edge1.flows", "\0");
+    for backup in ["edge2.flows~", "#edge2.flows#", "edge2.flows.bak", "edge1.flow"] {
+        write(backup, "actions=2");
+    }
     let sizes: Vec<_> =
         read().unwrap().into_iter().map(|(name, rules)| (name, rules.len())).collect();
     assert_eq!(sizes, [("core".into(), 2), ("edge1".into(), 1)]);
+
+    write("Edge2.flow", "actions=1");
+    assert!(read().unwrap_err().to_string().ends_with("did you mean \"edge2.flows\"?"));
 
     write("core.flows", "");
     write("edge2.flows", "\nactions=flood");

@@ -1,13 +1,13 @@
-//! Reads an action list, and brings it to the normal form of [`Actions`].
+//! Reads the actions of a rule.
 
-use std::net::{Ipv4Addr, Ipv6Addr};
+use ringway_input::quoted;
 
-use super::error::{Faults, Quoted, Result, SyntaxError, fault};
+use super::action_list::{Destination, Edit, List, Step};
+use super::error::{Faults, Result, SyntaxError, fault};
 use super::tokens::{Token, Tokens, lower};
 use super::values::{self, number, short};
 use super::{matches, names};
-use crate::{Actions, Edits, Fate, Field, Mac, Match, Outputs, Port, TableId, ValueError};
-use crate::{VLAN_PRESENT, Version, VlanType, ip_proto};
+use crate::{Actions, Field, Match, TableId, VLAN_PRESENT, Version, VlanType, ip_proto};
 
 /// The `mod_` action of each field that can be set. Those for IPv6 are an extension.
 const SETTERS: &[(&str, Field)] = &[
@@ -40,30 +40,6 @@ const OTHERS: &[&str] = &[
 const FOREIGN: &[&str] =
     &["mod_vlan_pcp", "mod_nw_tos", "mod_nw_ttl", "mod_nw_ecn", "push_mpls", "pop_mpls", "group"];
 
-#[derive(Clone, Copy)]
-enum Step {
-    Drop,
-    Send(Destination),
-    Goto(TableId),
-    Edit(Edit),
-    Stamp(Version),
-}
-
-#[derive(Clone, Copy)]
-enum Destination {
-    Port(Port),
-    InPort,
-    Controller,
-}
-
-#[derive(Clone, Copy)]
-enum Edit {
-    PopVlan,
-    PushVlan(VlanType),
-    DecTtl,
-    Set(Field, u128),
-}
-
 /// Reads `text`. If the rule's match is known, `set_field` is checked against it.
 pub(super) fn parse(text: &str, matches: Option<&Match>) -> Result<Actions> {
     let (mut list, mut faults) = (List::default(), Faults::default());
@@ -89,7 +65,7 @@ fn step(token: Token<'_>, matches: Option<&Match>) -> Result<Step> {
         "pop_vlan" | "strip_vlan" => edit(Edit::PopVlan),
         "push_vlan" => token.read(|text| match VlanType::new(short(text)?) {
             Some(kind) => Ok(Step::Edit(Edit::PushVlan(kind))),
-            None => Err(fault!("{} is neither 0x8100 nor 0x88a8", Quoted(text))),
+            None => Err(fault!("{} is neither 0x8100 nor 0x88a8", quoted(text))),
         }),
         "mod_vlan_vid" | "set_vlan_vid" => {
             token.read(|text| Ok(Step::Edit(Edit::Set(Field::VlanVid, number(text, 4095)?.into()))))
@@ -118,15 +94,13 @@ fn refusal(name: &str, written: &str) -> SyntaxError {
             return SyntaxError::unknown("action", written, known);
         }
     };
-    fault!(
-        "action {written:?} is not supported; where it stands for {instead}, write that, or dump \
-         with -O OpenFlow13"
-    )
+    let way_out = format!("where it stands for {instead}, write that, or dump with -O OpenFlow13");
+    SyntaxError::feature("action", written, &way_out)
 }
 
 fn version(text: &str) -> Result<Version> {
     let version = number(text, 255).ok().and_then(|number| Version::new(number as u8));
-    version.ok_or_else(|| fault!("{} is not a number from 1 to 255", Quoted(text)))
+    version.ok_or_else(|| fault!("{} is not a number from 1 to 255", quoted(text)))
 }
 
 fn destination(text: &str) -> Result<Destination> {
@@ -148,7 +122,7 @@ fn controller(token: Token<'_>) -> Result<()> {
 
 fn set_field(text: &str, matches: Option<&Match>) -> Result<Edit> {
     let Some((value, written)) = text.split_once("->") else {
-        return Err(fault!("{} is not of the form VALUE->FIELD", Quoted(text)));
+        return Err(fault!("{} is not of the form VALUE->FIELD", quoted(text)));
     };
     let written = written.trim_ascii();
     let name = &*lower(written);
@@ -183,121 +157,4 @@ fn missing_prerequisite<'a>(matches: &Match, name: &'a str, field: Field) -> Opt
         _ => return (!matches.has(field)).then(|| field.prerequisite().shorthands()),
     };
     (matches.get(Field::IpProto).map(|(value, _)| value) != Some(number.into())).then_some(protocol)
-}
-
-/// The actions read so far.
-#[derive(Default)]
-struct List<'a> {
-    edits: Edits,
-    stamp: Option<Version>,
-    ports: Vec<Port>,
-    controller: bool,
-    /// A fate that goes with no other, and its name.
-    sole: Option<(Fate, &'a str)>,
-    previous: Option<&'a str>,
-    /// The first edit that followed an output. It shows only if more outputs follow.
-    late_edit: Option<&'a str>,
-}
-
-impl<'a> List<'a> {
-    fn add(&mut self, step: Step, name: &'a str) -> Result<()> {
-        let sent = self.controller || !self.ports.is_empty() || self.sole.is_some();
-        match (self.sole, step, self.previous.replace(name)) {
-            (Some((Fate::Drop, _)), ..) | (_, Step::Drop, Some(_)) => {
-                Err(fault!("drop must be the only action"))
-            }
-            (Some((Fate::Goto(_), _)), ..) => {
-                Err(fault!("goto_table must be the last action, but {name} follows it"))
-            }
-            (_, Step::Edit(_) | Step::Stamp(_), _) if sent => {
-                self.late_edit.get_or_insert(name);
-                Ok(())
-            }
-            (_, Step::Edit(edit), _) => edit.add_to(&mut self.edits, name),
-            (_, Step::Stamp(version), _) => {
-                self.stamp = Some(version);
-                Ok(())
-            }
-            (Some((_, other)), ..) => Err(alone(other)),
-            (_, Step::Drop, _) => self.end_with(Fate::Drop, "drop", sent),
-            (_, Step::Goto(table), _) => self.end_with(Fate::Goto(table), "goto_table", sent),
-            (_, Step::Send(destination), _) => self.send(destination, sent),
-        }
-    }
-
-    fn end_with(&mut self, fate: Fate, name: &'static str, sent: bool) -> Result<()> {
-        self.sole = Some((fate, name));
-        if sent { Err(alone(name)) } else { Ok(()) }
-    }
-
-    fn send(&mut self, destination: Destination, sent: bool) -> Result<()> {
-        if let Some(edit) = self.late_edit {
-            return Err(fault!(
-                "{edit} between two outputs is not supported; every copy gets the same edits"
-            ));
-        }
-        match destination {
-            Destination::InPort => return self.end_with(Fate::InPort, "in_port", sent),
-            Destination::Controller if self.controller => {
-                return Err(fault!("a rule can output to the controller only once"));
-            }
-            Destination::Controller => self.controller = true,
-            Destination::Port(_) if self.ports.len() == Outputs::MAX_PORTS => {
-                return Err(ValueError::TooManyOutputs.into());
-            }
-            Destination::Port(port) => self.ports.push(port),
-        }
-        Ok(())
-    }
-
-    fn finish(self) -> Result<Actions> {
-        let fate = match self.sole {
-            Some((fate, _)) => fate,
-            None => Fate::outputs(&self.ports, self.controller)?,
-        };
-        Ok(Actions { edits: self.edits, fate: fate.with_stamp(self.stamp) })
-    }
-}
-
-fn alone(name: &str) -> SyntaxError {
-    fault!("{name} together with another output is not supported; see docs/flows.md")
-}
-
-impl Edit {
-    /// Edits of different headers commute, and a later value replaces an earlier one. That leaves
-    /// the order of the VLAN edits, and repeats, to check.
-    fn add_to(self, edits: &mut Edits, name: &str) -> Result<()> {
-        let tagged = edits.push_vlan.is_some() || edits.vlan_vid.is_some();
-        match self {
-            Self::PopVlan if !tagged && !edits.pop_vlan => edits.pop_vlan = true,
-            Self::PushVlan(kind) if !tagged => edits.push_vlan = Some(kind),
-            Self::PopVlan | Self::PushVlan(_) => {
-                return Err(fault!(
-                    "{name} is not supported at this place; a rule can pop one VLAN tag, then \
-                     push one, then set its id"
-                ));
-            }
-            Self::DecTtl if edits.dec_ttl => {
-                return Err(fault!("{name} twice in one rule is not supported"));
-            }
-            Self::DecTtl => edits.dec_ttl = true,
-            Self::Set(field, value) => set(edits, field, value),
-        }
-        Ok(())
-    }
-}
-
-fn set(edits: &mut Edits, field: Field, value: u128) {
-    match field {
-        Field::VlanVid => edits.vlan_vid = Some(value as u16),
-        Field::EthSrc => edits.eth_src = Some(Mac::from_bits(value as u64)),
-        Field::EthDst => edits.eth_dst = Some(Mac::from_bits(value as u64)),
-        Field::Ipv4Src => edits.ipv4_src = Some(Ipv4Addr::from_bits(value as u32)),
-        Field::Ipv4Dst => edits.ipv4_dst = Some(Ipv4Addr::from_bits(value as u32)),
-        Field::Ipv6Src => edits.ipv6_src = Some(Ipv6Addr::from_bits(value)),
-        Field::Ipv6Dst => edits.ipv6_dst = Some(Ipv6Addr::from_bits(value)),
-        Field::TpSrc => edits.tp_src = Some(value as u16),
-        Field::TpDst => edits.tp_dst = Some(value as u16),
-        _ => unreachable!("{field:?} is not among the setters"),
-    }
 }

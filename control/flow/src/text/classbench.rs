@@ -2,7 +2,8 @@
 
 use ringway_input::Source;
 
-use super::error::{Errors, Result, fault};
+use super::Errors;
+use super::error::{Result, fault};
 use super::line::check_goto;
 use super::values::{exact, number, prefix, short};
 use crate::{Actions, Field, Match, PortRange, Priority, Rule, RuleKey, ether_type, ip_proto};

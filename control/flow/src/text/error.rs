@@ -1,16 +1,21 @@
-//! What is wrong with a line, and with a file.
+//! What is wrong with a line.
 
-use std::fmt;
-
-use ringway_input::{Error, Source, suggestion};
+use ringway_input::{quoted, suggestion};
 
 use crate::{MatchError, ValueError};
 
 /// Why a piece of text is not a rule, a match or a list of actions.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{}", .causes.join("; "))]
+#[error("{}", .causes.iter().map(|cause| &*cause.text).collect::<Vec<_>>().join("; "))]
 pub struct SyntaxError {
-    causes: Vec<String>,
+    pub(super) causes: Vec<Cause>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Cause {
+    pub(super) text: String,
+    /// Whether it names a field or an action that is not supported, and not a bad value.
+    pub(super) is_feature: bool,
 }
 
 pub(super) type Result<T, E = SyntaxError> = std::result::Result<T, E>;
@@ -22,13 +27,19 @@ macro_rules! fault {
 pub(super) use fault;
 
 impl SyntaxError {
-    pub(super) fn new(cause: String) -> Self {
-        Self { causes: vec![cause] }
+    pub(super) fn new(text: String) -> Self {
+        Self { causes: vec![Cause { text, is_feature: false }] }
     }
 
-    /// For a field or action that Open vSwitch has.
+    /// For a field or action that Open vSwitch has, with what to do about it.
+    pub(super) fn feature(kind: &str, name: &str, way_out: &str) -> Self {
+        let text = format!("{kind} {} is not supported; {way_out}", quoted(name));
+        Self { causes: vec![Cause { text, is_feature: true }] }
+    }
+
+    /// For one that has no counterpart here.
     pub(super) fn unsupported(kind: &str, name: &str) -> Self {
-        fault!("{kind} {} is not supported; see docs/flows.md", Quoted(name))
+        Self::feature(kind, name, "see docs/flows.md")
     }
 
     /// For a name that is neither ours nor known to be Open vSwitch's.
@@ -39,13 +50,16 @@ impl SyntaxError {
     ) -> Self {
         match suggestion(name, known).as_str() {
             "" => Self::unsupported(kind, name),
-            hint => fault!("{kind} {} is unknown{hint}", Quoted(name)),
+            hint => fault!("{kind} {} is unknown{hint}", quoted(name)),
         }
     }
 
     /// Says which field or action the cause is about, unless it already does.
-    pub(super) fn within(self, name: &str) -> Self {
-        if self.causes[0].starts_with(name) { self } else { fault!("{name}: {self}") }
+    pub(super) fn within(mut self, name: &str) -> Self {
+        for cause in self.causes.iter_mut().filter(|cause| !cause.text.starts_with(name)) {
+            cause.text = format!("{name}: {}", cause.text);
+        }
+        self
     }
 }
 
@@ -61,27 +75,15 @@ impl From<ValueError> for SyntaxError {
     }
 }
 
-/// The user's text in a message: escaped, and cut if it is long.
-pub(super) struct Quoted<'a>(pub(super) &'a str);
-
-impl fmt::Display for Quoted<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0.char_indices().nth(60) {
-            Some((end, _)) => write!(f, "{:?}...", &self.0[..end]),
-            None => write!(f, "{:?}", self.0),
-        }
-    }
-}
-
 /// Gathers the faults of one line, so that the first does not hide the others.
 #[derive(Default)]
 pub(super) struct Faults {
-    causes: Vec<String>,
+    causes: Vec<Cause>,
     repeats: usize,
 }
 
 impl Faults {
-    const MAX: usize = 16;
+    const MAX: usize = 50;
     const MAX_REPEATS: usize = 64;
 
     pub(super) fn note(&mut self, result: Result<()>) {
@@ -107,101 +109,3 @@ impl Faults {
         if self.is_empty() { Ok(value) } else { Err(SyntaxError { causes: self.causes }) }
     }
 }
-
-/// Why files cannot be read. Displays as a line for each cause: `file:line: cause`, and then the
-/// other lines that share it. However bad the files are, the list is short.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Errors {
-    groups: Vec<Group>,
-    cut_short: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-struct Group {
-    first: Error,
-    other_lines: Vec<usize>,
-    unlisted: usize,
-}
-
-impl Errors {
-    const MAX_CAUSES: usize = 50;
-    const MAX_OTHER_LINES: usize = 20;
-    const MAX_REPEATS: usize = 10_000;
-
-    /// Each cause, at the first line that has it.
-    pub fn iter(&self) -> impl Iterator<Item = &Error> {
-        self.groups.iter().map(|group| &group.first)
-    }
-
-    /// Whether it is time to stop reading.
-    pub(super) fn is_full(&self) -> bool {
-        self.cut_short
-    }
-
-    pub(super) fn note(&mut self, source: &Source, line: usize, error: SyntaxError) {
-        error.causes.into_iter().for_each(|cause| self.push(source.error_at(line, cause)));
-    }
-
-    pub(super) fn push(&mut self, error: Error) {
-        let same = |first: &Error| first.cause == error.cause && first.file == error.file;
-        let Some(group) = self.groups.iter_mut().find(|group| same(&group.first)) else {
-            return self.add(Group { first: error, other_lines: Vec::new(), unlisted: 0 });
-        };
-        if group.other_lines.len() < Self::MAX_OTHER_LINES {
-            group.other_lines.extend(error.line);
-        } else {
-            group.unlisted += 1;
-            self.cut_short |= group.unlisted >= Self::MAX_REPEATS;
-        }
-    }
-
-    pub(super) fn append(&mut self, other: Self) {
-        self.cut_short |= other.cut_short;
-        other.groups.into_iter().for_each(|group| self.add(group));
-    }
-
-    pub(super) fn or<T>(self, value: T) -> Result<T, Self> {
-        if self.groups.is_empty() { Ok(value) } else { Err(self) }
-    }
-
-    fn add(&mut self, group: Group) {
-        if self.groups.len() < Self::MAX_CAUSES {
-            self.groups.push(group);
-        } else {
-            self.cut_short = true;
-        }
-    }
-}
-
-impl From<Error> for Errors {
-    fn from(error: Error) -> Self {
-        let mut errors = Self::default();
-        errors.push(error);
-        errors
-    }
-}
-
-impl fmt::Display for Group {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let lines: Vec<_> = self.other_lines.iter().map(usize::to_string).collect();
-        let (first, list) = (&self.first, lines.join(", "));
-        match (lines.len(), self.unlisted) {
-            (0, _) => write!(f, "{first}"),
-            (1, _) => write!(f, "{first} (also line {list})"),
-            (_, 0) => write!(f, "{first} (also lines {list})"),
-            (_, more) => write!(f, "{first} (also lines {list} and {more} more)"),
-        }
-    }
-}
-
-impl fmt::Display for Errors {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut lines: Vec<_> = self.groups.iter().map(Group::to_string).collect();
-        if self.cut_short {
-            lines.push("there are too many errors to list; the rest was not read".into());
-        }
-        f.write_str(&lines.join("\n"))
-    }
-}
-
-impl std::error::Error for Errors {}

@@ -3,10 +3,8 @@
 use ringway_input::{Error, Source};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::classbench;
-use super::error::{Errors, Result};
 use super::line::{self, Form};
-use super::tokens::strip_word;
+use super::{Errors, SyntaxError, classbench, dump};
 use crate::{Actions, Rule, RuleKey};
 
 /// The most rules in a file: four times what the largest switch holds.
@@ -42,9 +40,21 @@ fn read(
         })?;
         return classbench::read(source, lines(source), actions);
     }
+    let as_written = read_flows(source, |text| line::parse(text, form));
+    as_written.or_else(|errors| {
+        let is_dump = source.lines().any(|(_, text)| dump::is_header(text));
+        let translated = |text: &str| line::parse(&dump::in_later_terms(text), form);
+        is_dump.then(|| read_flows(source, translated).ok()).flatten().ok_or(errors)
+    })
+}
+
+fn read_flows(
+    source: &Source,
+    parse: impl Fn(&str) -> Result<Rule, SyntaxError>,
+) -> Result<Vec<(usize, Rule)>, Errors> {
     let (mut rules, mut errors) = (Vec::new(), Errors::default());
     for (number, text) in lines(source) {
-        match line::parse(text, form) {
+        match parse(text) {
             Ok(rule) => rules.push((number, rule)),
             Err(error) => errors.note(source, number, error),
         }
@@ -56,9 +66,7 @@ fn read(
 }
 
 fn check_limits(source: &Source) -> Result<(), Error> {
-    if source.text().contains('\0') {
-        return Err(source.error("this is not a text file"));
-    }
+    source.check_text()?;
     source.check_line_lengths()?;
     // Counting line ends is much quicker than looking at the lines.
     if source.text().lines().count() > MAX_RULES
@@ -77,10 +85,7 @@ fn lines(source: &Source) -> impl Iterator<Item = (usize, &str)> {
         let quoted = text.strip_prefix('"').and_then(|text| text.strip_suffix('"'));
         (number, quoted.map_or(text, str::trim))
     });
-    bare.filter(|(_, text)| {
-        let heads = |reply| strip_word(text, reply).is_some_and(|rest| !rest.contains("actions"));
-        !text.is_empty() && !heads("NXST_FLOW") && !heads("OFPST_FLOW")
-    })
+    bare.filter(|(_, text)| !text.is_empty() && !dump::is_header(text) && !dump::is_command(text))
 }
 
 fn without_replaced(mut rules: Vec<(usize, Rule)>) -> Vec<(usize, Rule)> {

@@ -3,7 +3,9 @@
 use std::num::NonZeroU16;
 use std::str::FromStr;
 
-use super::error::{Faults, Quoted, Result, SyntaxError, fault};
+use ringway_input::{folded, quoted};
+
+use super::error::{Faults, Result, SyntaxError, fault};
 use super::matches::Draft;
 use super::tokens::{Token, Tokens, lower, strip_word};
 use super::values::{number, short};
@@ -28,6 +30,8 @@ const STATISTICS: &[&str] = &[
     "no_packet_counts",
     "no_byte_counts",
     "send_flow_rem",
+    "check_overlap",
+    "importance",
 ];
 
 /// How much of a rule a line holds.
@@ -41,6 +45,9 @@ pub(super) enum Form {
 }
 
 pub(super) fn parse(text: &str, form: Form) -> Result<Rule> {
+    // Some keyboards type wide digits, signs and spaces.
+    let narrow = (!text.is_ascii()).then(|| folded(text));
+    let text = narrow.as_deref().unwrap_or(text);
     let mut tokens = Tokens(strip_word(text, "add ").unwrap_or(text));
     let (mut line, mut faults) = (Line::default(), Faults::default());
     let action_text = loop {
@@ -133,7 +140,7 @@ fn set(rule: &mut Rule, name: &str, text: &str) -> Result<()> {
 
 fn refusal(name: &str, token: Token<'_>) -> SyntaxError {
     if name.is_empty() {
-        return fault!("the value {} has no field", Quoted(token.value.unwrap_or("")));
+        return fault!("the value {} has no field", quoted(token.value.unwrap_or("")));
     }
     if names::is_foreign_field(name) {
         return SyntaxError::unsupported("field", token.name);

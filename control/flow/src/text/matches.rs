@@ -1,6 +1,8 @@
 //! Reads the fields of a match, which may come in any order.
 
-use super::error::{Quoted, Result, fault};
+use ringway_input::quoted;
+
+use super::error::{Result, fault};
 use super::names::{self, SHORTHANDS};
 use super::tokens::Token;
 use super::values::{self, number, short};
@@ -130,7 +132,7 @@ pub(super) fn vlan_vid(text: &str, plain_form: &str) -> Result<u16> {
     match values::exact(Field::VlanVid, text)? as u16 {
         id @ 1..VLAN_PRESENT => Err(fault!(
             "{} lacks the bit 0x1000, which says that there is a tag; write {:#x}, or {plain_form}{id}",
-            Quoted(text),
+            quoted(text),
             id | VLAN_PRESENT
         )),
         value => Ok(value),

@@ -9,8 +9,10 @@
 //! # Ok::<(), ringway_flow::text::SyntaxError>(())
 //! ```
 
+mod action_list;
 mod actions;
 mod classbench;
+mod dump;
 mod error;
 mod file;
 mod line;
@@ -18,11 +20,13 @@ mod matches;
 mod names;
 mod policy;
 mod print;
+mod report;
 mod tokens;
 mod values;
 
-pub use error::{Errors, SyntaxError};
+pub use error::SyntaxError;
 pub use file::{read_keys, read_rules};
 pub use line::parse_packet;
 pub use policy::read_policy;
 pub use print::with_usage;
+pub use report::Errors;

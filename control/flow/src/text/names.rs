@@ -58,6 +58,10 @@ const ALIASES: &[(&str, Field)] = &[
 pub(super) const TCP_FLAGS: &[&str] =
     &["fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns", "[200]", "[400]", "[800]"];
 
+/// OpenFlow's ports that are no interface.
+pub(super) const RESERVED_PORTS: &[&str] =
+    &["in_port", "table", "normal", "flood", "all", "controller", "local", "any", "none"];
+
 /// Starts of Open vSwitch's names for other fields. They are no misspellings of ours.
 const FOREIGN_FIELDS: &[&str] = &[
     "ct_",

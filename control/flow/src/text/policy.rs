@@ -40,6 +40,12 @@ pub fn read_policy(
             break;
         }
     }
+    for (path, switch) in paths.iter().filter_map(|path| Some((path, misnamed(path)?))) {
+        let mut alike = by_lower_case.get(&switch.to_lowercase()).into_iter().flatten();
+        if let Some(switch) = alike.find(|&&switch| !policy.contains_key(switch)) {
+            errors.push(about(path, format!("this is not read; did you mean \"{switch}.flows\"?")));
+        }
+    }
     errors.or(policy)
 }
 
@@ -66,6 +72,16 @@ fn stem(path: &Path) -> Option<String> {
     let lower = name.to_ascii_lowercase();
     let stem = lower.strip_suffix(".txt").unwrap_or(&lower).strip_suffix(".flows")?;
     Some(name[..stem.len()].to_owned())
+}
+
+/// The stem of a file such as `s1.flow`. Passing it over would leave a switch without its rules.
+fn misnamed(path: &Path) -> Option<&str> {
+    let ending = path.extension()?.to_str()?;
+    // An editor's backup, such as `s1.flows~`, is no misspelling.
+    let is_word = ending.bytes().all(|byte| byte.is_ascii_alphabetic());
+    let is_near =
+        !ending.eq_ignore_ascii_case("flows") && !suggestion(ending, ["flows"]).is_empty();
+    path.file_stem()?.to_str().filter(|_| is_word && is_near)
 }
 
 type Rules = Vec<(usize, Rule)>;

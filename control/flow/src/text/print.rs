@@ -132,7 +132,7 @@ impl Display for Constraint {
     }
 }
 
-struct Value(Format, u128);
+pub(super) struct Value(pub(super) Format, pub(super) u128);
 
 impl Display for Value {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -2,8 +2,10 @@
 
 use std::net::Ipv6Addr;
 
-use super::error::{Quoted, Result, fault};
-use super::names::TCP_FLAGS;
+use ringway_input::quoted;
+
+use super::error::{Result, fault};
+use super::names::{RESERVED_PORTS, TCP_FLAGS};
 use super::tokens::{Token, lower, strip_word};
 use crate::{Field, Format, Mac, Port};
 
@@ -20,7 +22,7 @@ impl<'a> Token<'a> {
     pub(super) fn bare(self) -> Result<()> {
         match self.value {
             None | Some("") => Ok(()),
-            Some(value) => Err(fault!("{} takes no value, but has {}", self.name, Quoted(value))),
+            Some(value) => Err(fault!("{} takes no value, but has {}", self.name, quoted(value))),
         }
     }
 }
@@ -33,10 +35,10 @@ pub(super) fn number(text: &str, max: u64) -> Result<u64> {
         None => text.parse(),
     };
     let Some(number) = parsed.ok().filter(|&number| number <= max) else {
-        return Err(fault!("{} is not a number from 0 to {max}", Quoted(text)));
+        return Err(fault!("{} is not a number from 0 to {max}", quoted(text)));
     };
     if number > 7 && matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]) {
-        let text = Quoted(text);
+        let text = quoted(text);
         return Err(fault!("{text} could be octal; leave out the leading 0, or start with 0x"));
     }
     Ok(number)
@@ -48,9 +50,13 @@ pub(super) fn short(text: &str) -> Result<u16> {
 
 pub(super) fn port(text: &str) -> Result<Port> {
     text.parse().map_err(|_| {
-        let (max, digits) = (Port::MAX, text.starts_with(|first: char| first.is_ascii_digit()));
-        let hint = if digits { "" } else { "; names and reserved ports are not supported" };
-        fault!("port {} is not a number from 1 to {max}{hint}", Quoted(text))
+        let hint = match &*lower(text) {
+            digits if digits.starts_with(|first: char| first.is_ascii_digit()) => "",
+            name if RESERVED_PORTS.contains(&name) => "; reserved ports are not supported",
+            _ => "; names are not supported, so write its number, or dump with --no-names",
+        };
+        let (shown, max) = (quoted(text.trim_matches('"')), Port::MAX);
+        fault!("port {shown} is not a number from 1 to {max}{hint}")
     })
 }
 
@@ -84,7 +90,7 @@ pub(super) fn exact(field: Field, text: &str) -> Result<u128> {
         Format::Ipv4 => (ipv4(text).map(u128::from), "an IPv4 address"),
         Format::Ipv6 => (text.parse().ok().map(Ipv6Addr::to_bits), "an IPv6 address"),
     };
-    value.ok_or_else(|| fault!("{} is not {kind}", Quoted(text)))
+    value.ok_or_else(|| fault!("{} is not {kind}", quoted(text)))
 }
 
 /// The mask of a prefix of `field` whose length is `text`.
@@ -92,7 +98,7 @@ pub(super) fn prefix(field: Field, text: &str) -> Result<u128> {
     let (all, width) = (field.full_mask(), field.width());
     match text.parse() {
         Ok(length) if length <= width => Ok(all ^ all.checked_shr(length).unwrap_or(0)),
-        _ => Err(fault!("{} is not a prefix length from 0 to {width}", Quoted(text))),
+        _ => Err(fault!("{} is not a prefix length from 0 to {width}", quoted(text))),
     }
 }
 
@@ -127,7 +133,7 @@ pub(super) fn tcp_flags(text: &str) -> Result<(u128, u128)> {
     for (sign, name) in text.matches(['+', '-']).zip(signed.split(['+', '-'])) {
         let bit = bit(name)?;
         if mask & bit != 0 {
-            return Err(fault!("flag {} is given twice", Quoted(name)));
+            return Err(fault!("flag {} is given twice", quoted(name)));
         }
         mask |= bit;
         value |= if sign == "+" { bit } else { 0 };
