@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ringway_flow::{Mac, Port};
+use ringway_input::folded;
 
 /// A switch of one [`Topology`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -167,14 +168,26 @@ impl Topology {
         &self.switches[id.index()]
     }
 
-    /// The switch with this name in any letter case, or else the only one with this label.
+    /// The switch with this name, or else the only one with this label, in any letter case.
     pub fn find_switch(&self, name: &str) -> Option<SwitchId> {
         let named = self.switch_ids().find(|&id| self.switch(id).name.eq_ignore_ascii_case(name));
         named.or_else(|| {
-            let mut labelled =
-                self.switch_ids().filter(|&id| self.switch(id).label.as_deref() == Some(name));
-            labelled.next().filter(|_| labelled.next().is_none())
+            let loose = folded(name);
+            let labelled = self.only_labelled(|label| label == name);
+            labelled.or_else(|| self.only_labelled(|label| folded(label) == loose))
         })
+    }
+
+    fn only_labelled(&self, fits: impl Fn(&str) -> bool) -> Option<SwitchId> {
+        let has_label = |&id: &SwitchId| self.switch(id).label.as_deref().is_some_and(&fits);
+        let mut labelled = self.switch_ids().filter(has_label);
+        labelled.next().filter(|_| labelled.next().is_none())
+    }
+
+    /// The names of the switches, and then those of the hosts.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        let hosts = self.hosts.iter().map(|host| host.name.as_str());
+        self.switches.iter().map(|switch| switch.name.as_str()).chain(hosts)
     }
 
     /// The links between switches. A host's link is its [`Host::at`].

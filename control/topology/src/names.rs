@@ -1,7 +1,6 @@
 //! Turns what files call things into names that are unique and safe.
 
 use rustc_hash::FxHashMap;
-use unicode_normalization::UnicodeNormalization;
 
 use crate::Switch;
 
@@ -17,11 +16,6 @@ pub(crate) fn is_safe(name: &str) -> bool {
     (1..=MAX_BYTES).contains(&name.len())
         && name.chars().all(is_allowed)
         && !name.starts_with(['.', '-'])
-}
-
-/// What spellings of one name share, whatever their letter case and however accents are encoded.
-pub(crate) fn folded(text: &str) -> String {
-    text.nfkc().flat_map(char::to_lowercase).collect()
 }
 
 /// A safe name that looks like `text`.

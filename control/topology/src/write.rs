@@ -30,7 +30,16 @@ fn member(name: &str, mut fields: Value) -> String {
     if let Some(fields) = fields.as_object_mut() {
         fields.retain(|_, value| !value.is_null());
     }
-    format!("{}: {fields}", json!(name))
+    format!("{}: {}", json!(name), visible(&fields.to_string()))
+}
+
+/// Escapes odd spaces and invisible characters, which would not survive being read from a file.
+fn visible(json: &str) -> String {
+    let escaped = |letter: char| match u16::try_from(letter) {
+        Ok(unit @ 0x80..) if letter.escape_debug().len() > 1 => format!("\\u{unit:04x}"),
+        _ => letter.into(),
+    };
+    json.chars().map(escaped).collect()
 }
 
 fn host(host: &Host) -> String {

@@ -1,9 +1,9 @@
 //! What GraphML and GML share: nodes and edges with named attributes.
 
-use ringway_input::{Error, Source, suggestion};
+use ringway_input::{Error, Source, folded, quoted, suggestion};
 use rustc_hash::FxHashMap;
 
-use super::{quantity, quoted};
+use super::quantity;
 use crate::draft::{Draft, End};
 use crate::{Coordinates, Switch, SwitchId, Wire};
 
@@ -66,9 +66,15 @@ impl Graph {
                 return Err(source.error_at(node.line, cause));
             }
         }
+        // An id in another letter case will do, unless that is all that tells two nodes apart.
+        let mut loose = FxHashMap::default();
+        for (id, &switch) in &ids {
+            loose.entry(folded(id)).and_modify(|only| *only = None).or_insert(Some(switch));
+        }
+        let find = |id: &str| ids.get(id).copied().or_else(|| *loose.get(&folded(id))?);
         let mut edges = Vec::with_capacity(self.edges.len());
         for (edge, directed) in &self.edges {
-            let end = |name| match self.resolve(&ids, edge, name) {
+            let end = |name| match self.resolve(find, edge, name) {
                 Ok(switch) => Ok(End::any_port(switch, Some(edge.line))),
                 Err(cause) => Err(source.error_at(edge.line, cause)),
             };
@@ -80,12 +86,12 @@ impl Graph {
 
     fn resolve(
         &self,
-        ids: &FxHashMap<&str, SwitchId>,
+        find: impl Fn(&str) -> Option<SwitchId>,
         edge: &Element,
         end: &str,
     ) -> Result<SwitchId, String> {
         let id = edge.require("edge", end)?;
-        ids.get(id).copied().ok_or_else(|| {
+        find(id).ok_or_else(|| {
             let hint = suggestion(id, self.nodes.iter().filter_map(|node| node.get(&["id"])));
             format!("this edge's {end} {} is not the id of a node{hint}", quoted(id))
         })

@@ -1,9 +1,9 @@
 //! GML: nested lists of keys and values.
 
-use ringway_input::{Error, Source};
+use ringway_input::{Error, Source, quoted};
 
 use super::attributed::{Element, Graph};
-use super::{MAX_DEPTH, content_lines, quoted};
+use super::{MAX_DEPTH, content_lines};
 use crate::draft::Draft;
 
 /// Whether `graph [` is among the first lines. Some tools put a creator and a version before it.

@@ -5,18 +5,16 @@ use std::fmt::Display;
 use jsonc_parser::ast::Value;
 use jsonc_parser::common::Ranged;
 use jsonc_parser::{CollectOptions, ParseOptions, parse_to_ast};
-use ringway_input::{Error, Source, suggestion};
+use ringway_input::{Error, Source, quoted, suggestion};
 
-use super::{LineIndex, quoted};
+use super::LineIndex;
 
 /// Parses `source`, and hands its top value to `read`.
 pub(super) fn parse<T>(
     source: &Source,
     read: impl FnOnce(Json) -> Result<T, Error>,
 ) -> Result<T, Error> {
-    // The parser knows `//` and `/* */`. No string spans lines, so these lines are comments too.
-    let uncommented = |line| if str::trim_start(line).starts_with('#') { "" } else { line };
-    let text = source.text().lines().map(uncommented).collect::<Vec<_>>().join("\n");
+    let text = source.text().lines().map(before_hash).collect::<Vec<_>>().join("\n");
     let options = ParseOptions { allow_missing_commas: false, ..ParseOptions::default() };
     let parsed = parse_to_ast(&text, &CollectOptions::default(), &options).map_err(|error| {
         let (why, column) = (error.kind().to_string().to_lowercase(), error.column_display());
@@ -24,6 +22,25 @@ pub(super) fn parse<T>(
     })?;
     let value = parsed.value.ok_or_else(|| source.error("there is nothing but comments"))?;
     read(Json { source, lines: &LineIndex::new(&text), value: &value })
+}
+
+/// A line without its `#` comment. The parser knows `//` and `/* */`, and no string spans lines.
+fn before_hash(line: &str) -> &str {
+    let (mut quote, mut is_escaped) = (None, false);
+    for (at, letter) in line.char_indices() {
+        match (quote, letter) {
+            _ if std::mem::take(&mut is_escaped) => {}
+            (Some(_), '\\') => is_escaped = true,
+            (Some(open), _) if open == letter => quote = None,
+            (None, '"' | '\'') => quote = Some(letter),
+            (None, '/') => break,
+            // This one is within a block comment, which must keep its end.
+            (None, '#') if line[at..].contains("*/") && !line[..at].trim().is_empty() => break,
+            (None, '#') => return &line[..at],
+            _ => {}
+        }
+    }
+    line
 }
 
 #[derive(Clone, Copy)]

@@ -21,9 +21,7 @@ use crate::draft::Draft;
 const MAX_DEPTH: usize = 100;
 
 pub(crate) fn any_format(source: &Source) -> Result<Draft<'_>, Error> {
-    if source.text().contains('\0') {
-        return Err(source.error("this is not a text file; if it is compressed, unpack it first"));
-    }
+    source.check_text()?;
     let first = content_lines(source).next().map_or("", |(_, line)| line);
     let extension = Path::new(source.name()).extension().unwrap_or_default().to_ascii_lowercase();
     match (first.chars().next(), extension.to_str()) {
@@ -35,8 +33,19 @@ pub(crate) fn any_format(source: &Source) -> Result<Draft<'_>, Error> {
         (_, Some("json")) => native::read(source),
         (_, Some("graphml" | "xml")) => any_xml(source),
         (_, Some("gml")) => gml::read(source),
+        (_, Some("dot" | "gv")) if first.contains("graph") => {
+            Err(foreign(source, "Graphviz's DOT"))
+        }
+        _ if first.to_ascii_lowercase().starts_with("*vertices") => Err(foreign(source, "Pajek")),
+        _ if first.starts_with("?SNDlib") => Err(foreign(source, "SNDlib's native format")),
         _ => edge_list::read(source),
     }
+}
+
+/// Formats that would pass for an edge list, at least for a line or two.
+fn foreign(source: &Source, format: &str) -> Error {
+    let way_out = "save it as GraphML, GML, SNDlib's XML or an edge list";
+    source.error(format!("this is {format}, which is not supported; {way_out}"))
 }
 
 fn any_xml(source: &Source) -> Result<Draft<'_>, Error> {
@@ -48,21 +57,9 @@ fn any_xml(source: &Source) -> Result<Draft<'_>, Error> {
     }
 }
 
-/// The numbered lines that hold more than a comment in any of the usual styles.
+/// Lists of edges also have comments that begin with `%`.
 fn content_lines(source: &Source) -> impl Iterator<Item = (usize, &str)> {
-    let is_comment = |line: &str| ["%", "//", "\"#"].iter().any(|mark| line.starts_with(mark));
-    let numbered = (1..).zip(source.text().lines().map(before_comment));
-    numbered.filter(move |(_, line)| !line.is_empty() && !is_comment(line))
-}
-
-/// The trimmed text before the first `#` that is not in quotes.
-fn before_comment(line: &str) -> &str {
-    let mut in_quotes = false;
-    let comment = line.find(|c| {
-        in_quotes ^= c == '"';
-        c == '#' && !in_quotes
-    });
-    line[..comment.unwrap_or(line.len())].trim()
+    source.lines().filter(|(_, line)| !line.starts_with('%'))
 }
 
 /// Finds the line of a byte offset.
@@ -75,13 +72,5 @@ impl LineIndex {
 
     fn line(&self, offset: usize) -> usize {
         self.0.partition_point(|&end| end < offset) + 1
-    }
-}
-
-/// The start of `text`, quoted for a message.
-fn quoted(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => format!("{:?}...", &text[..end]),
-        None => format!("{text:?}"),
     }
 }

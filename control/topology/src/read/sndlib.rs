@@ -1,13 +1,13 @@
 //! SNDlib's XML, which holds a network and its demands.
 
-use ringway_input::{Error, Source, suggestion};
+use ringway_input::csv::Notation;
+use ringway_input::{Error, Source, folded, quoted, suggestion};
 use roxmltree::Node;
 use rustc_hash::FxHashMap;
 
+use super::quantity;
 use super::xml::{Xml, attribute, children, is, text_of};
-use super::{quantity, quoted};
 use crate::draft::{Draft, End};
-use crate::names::folded;
 use crate::{Coordinates, Switch, SwitchId, Wire};
 
 /// The units that a file may state, in Mbit/s. One that states none is taken to mean Mbit/s.
@@ -124,8 +124,8 @@ impl<'a> File<'a> {
     fn capacity(&self, link: Node) -> Result<Option<f64>, Error> {
         let installed = text(link, &["preInstalledModule", "capacity"]);
         let installed = installed.filter(|text| quantity::number(text) != Some(0.0));
-        let mbps = installed.map(|text| quantity::mbps(&text)).transpose();
-        Ok(mbps.map_err(|cause| self.error(link, cause))?.map(|mbps| mbps * self.unit))
+        let mbps = installed.map(|text| quantity::mbps(&text, Notation::default(), self.unit));
+        mbps.transpose().map_err(|cause| self.error(link, cause))
     }
 }
 

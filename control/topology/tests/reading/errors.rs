@@ -74,6 +74,11 @@ fn mistakes_in_graph_files() {
         ("a b\n\nc\n", 3, "\"c\" is not a link"),
         ("a b\nNew York Rome", 2, "quote names that hold spaces"),
         ("from,to,delay\na,b,soon", 2, "is not a latency"),
+        ("# links\nsorce,target\na,b", 2, "did you mean \"source\"?"),
+        ("from,to,note\na,b,\"old\nslow, spare\"", 2, "keep a cell on one line"),
+        ("from,to,bandwith\na,b,1", 1, "did you mean \"bandwidth\"?"),
+        ("from;to;mbps\na;b;1.000", 2, "\"1.000\" could be a fraction or thousands"),
+        ("from,to,bandwidth (MB/s)\na,b,1", 1, "the unit of"),
     ] {
         assert_refused(text, line, cause);
     }
@@ -91,9 +96,12 @@ fn input_past_a_limit() {
 
 #[test]
 fn what_is_no_topology_at_all() {
-    for (text, cause) in
-        [("", "no switches"), ("# a\n", "no switches"), ("\0\0\0", "not a text file")]
-    {
+    for (text, cause) in [
+        ("", "no switches"),
+        ("# a\n", "no switches"),
+        ("*Vertices 2", "Pajek"),
+        ("\0\0\0", "not a text file"),
+    ] {
         assert!(try_parse(text).unwrap_err().cause.contains(cause));
     }
 }

@@ -33,7 +33,7 @@ const GRAPHML: &str = r#"<?xml version="1.0" encoding="utf-8"?>
 </graphml>"#;
 
 const NATIVE: &str = r#"{
-  "hosts": {"a": {}, "b": {"ip": "10.0.0.1/24", "commands": ["echo 'é'"]}},
+  "hosts": {"a": {}, "b": {"ip": "10.0.0.1/24", "commands": ["echo 'é' \" #1\""]}},
   "switches": {"s1": {"target": "bmv2", "capacity": 64, "runtime_json": "x"}, "s2": null},
   "links": [["a", "s1"], ["s1-p1", "s2-p7", "250us", 0.5], ["s2", "b", 2]]
 }"#;
@@ -82,7 +82,7 @@ fn what_the_native_form_leaves_out_avoids_what_it_gives() {
 fn json_may_have_comments_trailing_commas_and_other_letter_case() {
     let sloppy = NATIVE
         .replace("\"hosts\"", "// ours\n # too\n \"Hosts\"")
-        .replace("2]]", "2],],")
+        .replace("2]]", "2],], # it's \"done /* here\n/* see\n  note #2 */")
         .replace("\"s1-p1\"", "\" S1-P1 \"")
         .replace("\"target\": \"bmv2\"", "\"TARGET\": /* slow */ \"BMv2\"");
     assert_eq!(parse(&sloppy), parse(NATIVE));
@@ -111,13 +111,57 @@ fn edge_lists_may_use_any_separator() {
         "sep=;\nNew York;Rome;1,5\nRome;Oslo;2",
         "New+York Rome {'weight': 1, 'km': 2}\nRome Oslo {}",
         "Our backbone\n\nKind,From,To\nfibre,\"New York #\",Rome\n\"# spare\"\nradio,Rome,Oslo",
+        "Backbone\nAs built\nMarch\nBy us\nFrom;To\nNew York;Rome\nRome;Oslo",
+        "source,target\nNew York,Rome\nSource,Target\nRome,Oslo",
     ] {
         assert_eq!(wiring(&parse(text)), "New_York-Rome Rome-Oslo", "{text}");
     }
     assert_eq!(wiring(&parse("Genève a\na GENE\u{300}VE 2")), "Geneve-a");
+    assert_eq!(wiring(&parse("Core A,b\nc,core  a")), "Core_A-b c-Core_A");
     assert_eq!(wiring(&parse("San+Jose,+CA1 Reno,+NV2 4")), "San_Jose_CA1-Reno_NV2");
     let wire = parse("source;target;Latency (ms);Mbps\na;b;1,5;0,25").links()[0].wire;
     assert_eq!((wire.latency, wire.mbps), (Some(Duration::from_micros(1500)), Some(0.25)));
+}
+
+#[test]
+fn a_link_s_numbers_may_have_groups_of_digits_and_units() {
+    for text in [
+        "from,to,delay,bandwidth\na,b,0.25,\"2,500\"",
+        "from;to;delay;bandwidth\na;b;0,25;2.500\nb;c;1;0,5",
+        "from;to;Delay (µs);Bandwidth [Gbit/s]\na;b;250;2,5",
+        "from,to,latency (s),mbps\na,b,250 us,2.5 Gbps",
+        r#"{"switches": ["a", "b"], "links": [["a - P1", "b", "0,25 ms", "2 500 Mbit/s"]]}"#,
+    ] {
+        let wire = parse(text).links()[0].wire;
+        assert_eq!((wire.latency, wire.mbps), (Some(Duration::from_micros(250)), Some(2500.0)));
+    }
+}
+
+#[test]
+fn an_id_or_a_label_may_be_in_another_letter_case() {
+    assert_eq!(parse(&GRAPHML.replace("source=\"n", "source=\"N")), parse(GRAPHML));
+    let twins = parse("graph [ node [ id a ] node [ id A ] edge [ source a target A ] ]");
+    assert_eq!(wiring(&twins), "a-A_2");
+    let topology = parse(GML);
+    assert_eq!(topology.find_switch("ZU\u{308}RICH"), topology.switch_ids().next());
+}
+
+#[test]
+fn no_name_is_more_than_a_word_to_a_shell_or_a_path() {
+    let labels = ["$(id)", "../..", "-rf", "a'b;c", "<b>&", "x\u{7}\ny", "東京", ".", "`"];
+    let switches: serde_json::Map<_, _> =
+        labels.map(|it| (it.into(), ().into())).into_iter().collect();
+    let topology = parse(&serde_json::json!({ "switches": switches }).to_string());
+    let names = labels.map(|it| &topology.switch(topology.find_switch(it).unwrap()).name);
+    let expected =
+        ["id", "unnamed_2", "rf", "ab_c", "b", "x_y", "Dong_Jing", "unnamed", "unnamed_3"];
+    assert_eq!(names, expected);
+}
+
+#[test]
+fn a_label_keeps_the_invisible_characters_that_its_file_spells_out() {
+    let topology = parse("graph [ node [ id 1 label \"a&#160;b&#8203;\" ] ]");
+    assert_eq!(topology.switches()[0].label.as_deref(), Some("a\u{a0}b\u{200b}"));
 }
 
 #[test]

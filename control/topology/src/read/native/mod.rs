@@ -3,13 +3,13 @@
 mod settings;
 
 use ringway_flow::Port;
-use ringway_input::{Error, Source, suggestion};
+use ringway_input::csv::Notation;
+use ringway_input::{Error, Source, folded, quoted, suggestion};
 use rustc_hash::FxHashMap;
 
 use super::json::{self, Declaration, Json};
-use super::{quantity, quoted};
+use super::quantity;
 use crate::draft::{Draft, End};
-use crate::names::folded;
 use crate::{FORMAT_VERSION, SwitchId, Wire};
 
 const LINK_FORM: &str = r#"a link such as ["h1", "s1-p1"] or ["s1-p2", "s2-p2", "5ms", 100]"#;
@@ -94,9 +94,10 @@ impl<'s, 'j> Network<'s, 'j> {
             return Err(link.error(format!("expected {LINK_FORM}")));
         }
         let given = |index| items.get(index).copied().filter(|item: &Json| !item.is_null());
+        let bandwidth = |text: &str| quantity::mbps(text, Notation::default(), 1.0);
         let wire = Wire {
             latency: given(2).map(|item| item.parsed(quantity::latency)).transpose()?,
-            mbps: given(3).map(|item| item.parsed(quantity::mbps)).transpose()?,
+            mbps: given(3).map(|item| item.parsed(bandwidth)).transpose()?,
         };
         let side = |item: Json| item.parsed(|text| self.side(text, item.line()));
         let (host, end, name) = match (side(items[0])?, side(items[1])?) {
@@ -117,7 +118,9 @@ impl<'s, 'j> Network<'s, 'j> {
     /// Reads `h1`, `s1` or `s1-p2`.
     fn side(&self, text: &str, line: usize) -> Result<Side, String> {
         let lower = folded(text);
-        let with_port = lower.rsplit_once("-p");
+        let with_port = lower.rsplit_once('-').and_then(|(name, port)| {
+            Some((name.trim_end(), port.trim_start().strip_prefix('p')?.trim_start()))
+        });
         let prefix = with_port.and_then(|(name, port)| Some((self.nodes.get(name)?, port)));
         let is_number = |port: &str| port.parse::<u64>().is_ok();
         let line = Some(line);

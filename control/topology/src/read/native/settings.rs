@@ -4,11 +4,11 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use std::str::FromStr;
 
 use ringway_flow::Mac;
-use ringway_input::{Error, suggestion};
+use ringway_input::{Error, quoted, suggestion};
 
 use crate::draft::{DraftHost, Line};
 use crate::read::json::{Declaration, Json};
-use crate::read::{quantity, quoted};
+use crate::read::quantity;
 use crate::{Coordinates, Switch, Wire, names};
 
 const TARGETS: [&str; 3] = ["xdp", "bmv2", "model"];
@@ -82,7 +82,8 @@ fn parse_address(text: &str) -> Result<String, String> {
 }
 
 fn parse_capacity(text: &str) -> Result<usize, String> {
-    let valid = text.parse().ok().filter(|&rules| rules > 0);
+    // Programs that have only one type of number write 4096.0.
+    let valid = text.strip_suffix(".0").unwrap_or(text).parse().ok().filter(|&rules| rules > 0);
     valid.ok_or_else(|| format!("the capacity {} is not a whole number above 0", quoted(text)))
 }
 
