@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use ringway_input::toml::Fault;
 use ringway_input::{Error, Source};
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
@@ -74,11 +75,6 @@ pub struct Pattern {
 }
 
 #[derive(Deserialize)]
-struct Versioned {
-    version: Option<Spanned<u32>>,
-}
-
-#[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
     #[serde(default, rename = "version")]
@@ -110,27 +106,21 @@ impl Pattern {
         if source.text().len() > MAX_BYTES {
             return Err(source.error("a pattern is at most 64 KiB"));
         }
-        let text = source.text().to_ascii_lowercase();
-        let at = |offset: usize, cause: &str| {
-            source.error_at(1 + text.bytes().take(offset).filter(|&it| it == b'\n').count(), cause)
-        };
-        let syntax = |it: toml::de::Error| at(it.span().map_or(0, |span| span.start), it.message());
-        let version = toml::from_str::<Versioned>(&text).map_err(syntax)?.version;
-        if let Some(version) = version.filter(|version| *version.get_ref() > VERSION) {
-            let cause = format!("only version {VERSION} is known; upgrade Ringway");
-            return Err(at(version.span().start, &cause));
-        }
-        let file: File = toml::from_str(&text).map_err(syntax)?;
+        ringway_input::toml::read(source, VERSION, Self::checked)
+    }
+
+    fn checked(file: File) -> Result<Self, Fault> {
         let name = file.name.trim().to_owned();
         if name.is_empty() || name.len() > 40 || name.contains(char::is_control) {
-            return Err(source.error("a pattern's name is one line of 1 to 40 characters"));
+            return Err((None, "a pattern's name is one line of 1 to 40 characters".into()));
         }
         if file.step.is_empty() {
-            return Err(source.error("a pattern needs a [[step]]"));
+            return Err((None, "a pattern needs a [[step]]".into()));
         }
         let (mut pattern, mut held) = (Self { name, steps: Vec::new(), added: 0, room: 0 }, 0);
         for step in &file.step {
-            held = pattern.push(step.get_ref(), held).map_err(|it| at(step.span().start, &it))?;
+            held =
+                pattern.push(step.get_ref(), held).map_err(|it| (Some(step.span().start), it))?;
         }
         Ok(pattern)
     }

@@ -255,6 +255,7 @@ fn profiles_read_as_people_save_them_and_faults_name_their_line() {
         (clean.replace('5', "0"), "p.toml:3: a layer's size is from 1"),
         (clean.replace('1', "nan"), "p.toml:4: a time is from 0"),
         (clean.replace("size", "sise"), "p.toml:3: unknown field `sise`"),
+        (clean.replace('5', "5,000"), "p.toml:3: \"5,000\" could be a fraction or thousands"),
         (format!("version = 2\nnovel = 1\n{clean}"), "p.toml:1: only version 1 is known"),
         (format!("\ninsert_ms = [[5, 2], [9, 1]]\n{clean}"), "p.toml:2: a cost is from 0"),
         (format!("delete_ms = 'quick'\n{clean}"), "p.toml:1: a cost is a number"),
@@ -264,4 +265,14 @@ fn profiles_read_as_people_save_them_and_faults_name_their_line() {
         let found = parse(text).unwrap_err();
         assert!(found.starts_with(fault), "{found}");
     }
+    for (right, wrong, way_out) in [
+        ("size", "sise", "did you mean \"size\"?"),
+        ("+use", "+usee", "did you mean \"+use\"?"),
+        ("5", "'5'", "write a number without quotes"),
+    ] {
+        let found = parse(clean.replace(right, wrong)).unwrap_err();
+        assert!(found.ends_with(way_out), "{found}");
+    }
+    let with_cost = |line: &str| parse(format!("{line}\n{clean}")).unwrap();
+    assert_eq!(with_cost("; timed\nInsert_ms = 0,25 # twice"), with_cost("insert_ms = 0.25"));
 }

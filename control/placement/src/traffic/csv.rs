@@ -2,7 +2,7 @@
 
 use ringway_flow::ip_proto;
 use ringway_input::csv::{self, Table};
-use ringway_input::{Error, Source};
+use ringway_input::{Error, Source, folded, suggestion};
 
 use super::Row;
 
@@ -44,13 +44,10 @@ pub(super) fn rows(source: &Source) -> Result<Vec<Row>, Error> {
     let [from, to, rate] = required.map(|names| table.column(names).unwrap_or_default());
     let [name, protocol, from_port, to_port] =
         [NAME, PROTOCOL, PORTS[0], PORTS[1]].map(|names| table.column(names));
-    let heading = &table.headings()[rate];
-    let unit = unit(heading).ok_or_else(|| {
-        table.error(
-            table.header(),
-            format!("the unit of {heading:?} is not bps, kbps, Mbps or Gbps"),
-        )
-    })?;
+    let in_header = |cause| table.error(table.header(), cause);
+    let columns = [SOURCE, TARGET, RATE, NAME, PROTOCOL, PORTS[0], PORTS[1]];
+    csv::check_spelling(table.headings(), &columns).map_err(in_header)?;
+    let unit = csv::mbps_per_unit(&table.headings()[rate]).map_err(in_header)?;
     let read = |row: &csv::Row| {
         let mbps = table.number(row, rate)? * unit;
         if !(0.0..f64::INFINITY).contains(&mbps) {
@@ -68,20 +65,6 @@ pub(super) fn rows(source: &Source) -> Result<Vec<Row>, Error> {
     table.rows().iter().map(read).collect()
 }
 
-/// The Mbit/s in the unit that a heading is, or has in brackets. Without one it is Mbit/s.
-fn unit(heading: &str) -> Option<f64> {
-    let bracketed =
-        heading.split_once(['(', '[']).map(|(_, unit)| unit.trim_matches([')', ']', '_']));
-    let unit = bracketed.unwrap_or(heading);
-    match ["bps", "bit/s", "bits/s"].iter().find_map(|per_second| unit.strip_suffix(per_second)) {
-        Some("") => Some(1e-6),
-        Some("k") => Some(1e-3),
-        Some("m") => Some(1.0),
-        Some("g") => Some(1e3),
-        _ => bracketed.is_none().then_some(1.0),
-    }
-}
-
 /// A port or a protocol, as a number or one of `names`, unless the cell is empty or missing.
 fn whole(
     table: &Table,
@@ -92,11 +75,14 @@ fn whole(
     let Some(column) = column.filter(|&it| !matches!(row.text(it), "" | "*")) else {
         return Ok(None);
     };
-    if let Some(&(_, number)) = names.iter().find(|it| it.0.eq_ignore_ascii_case(row.text(column)))
-    {
+    let word = folded(row.text(column));
+    if let Some(&(_, number)) = names.iter().find(|it| it.0 == word) {
         return Ok(Some(number.into()));
     }
-    let number = table.number(row, column)?;
+    let number = table.number(row, column).map_err(|mut error| {
+        error.cause += &suggestion(&word, names.iter().map(|it| it.0));
+        error
+    })?;
     let cause =
         || format!("{} {number} is not a whole number up to 65535", table.headings()[column]);
     (f64::from(number as u16) == number)

@@ -42,6 +42,26 @@ fn an_end_is_a_host_an_address_or_a_switch_and_repeats_add_up() {
 }
 
 #[test]
+fn a_name_is_found_however_its_accents_are_stored() {
+    let topology = parse("Köln Bonn");
+    let demand = |name| read(&topology, &format!("from,to,mbps\n{name},bonn,1")).unwrap().remove(0);
+    assert_eq!(demand("KO\u{308}LN").demand, demand("Köln").demand);
+}
+
+#[test]
+fn a_misspelt_column_or_protocol_gets_a_suggestion() {
+    for (text, meant) in [
+        ("sorce,target,mbps\nh1,h2,1", "source"),
+        ("source,target,mbps,protcol\nh1,h2,1,tcp", "protocol"),
+        ("source,target,mbps,protocol\nh1,h2,1,tpc", "tcp"),
+    ] {
+        let error = fat_tree(text).unwrap_err();
+        assert!(error.ends_with(&format!("did you mean {meant:?}?")), "{error}");
+    }
+    assert!(fat_tree("date,source,target,rate,ip_src\n1,h1,h2,1,x").is_ok());
+}
+
+#[test]
 fn demands_that_overlap_never_share_a_priority() {
     let text = "src,dst,mbps,proto,sport,dport\nh1,h3,1\nh1,h3,1,TCP\nh1,h3,1,6,5\nh1,h3,1,tcp,,80\nh1,h3,1,tcp,5,80\n";
     let priorities: Vec<_> = fat_tree(text).unwrap().iter().map(|it| it.key.priority.0).collect();

@@ -38,6 +38,8 @@ fn patterns_read_as_people_save_them_and_faults_name_their_line() {
     let utf16: Vec<_> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!([parse(saved), parse(utf16)], [0, 1].map(|_| Ok(parse(CLEAN).unwrap())));
 
+    assert_eq!(parse(CLEAN.replace("\"add\"", "\" add \" # first")), parse(CLEAN));
+
     for (text, fault) in [
         (CLEAN.replace("add", "ad"), "p.toml:3: unknown variant `ad`"),
         (CLEAN.replace("rules = 6", "rules = 2049"), "p.toml:2: a pattern adds at most 2048"),

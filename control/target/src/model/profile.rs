@@ -93,14 +93,7 @@ impl Profile {
         if source.text().len() > MAX_BYTES {
             return Err(source.error("a profile is at most 1 MiB"));
         }
-        let text = source.text().to_ascii_lowercase();
-        read(&text).map_err(|(offset, cause)| match offset {
-            Some(offset) => {
-                let lines = text.bytes().take(offset).filter(|&byte| byte == b'\n');
-                source.error_at(lines.count() + 1, cause)
-            }
-            None => source.error(cause),
-        })
+        read(source)
     }
 
     /// The entries that all its layers hold.

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use ringway_input::toml::Fault;
+use ringway_input::{Error, Source, quoted, suggestion};
 use ringway_table::{Curve, Displaces};
 use serde::Deserialize;
 use toml::Spanned;
@@ -13,10 +15,12 @@ const VERSION: u32 = 1;
 const MAX_MS: f64 = 60_000.0;
 const MAX_ENTRIES: usize = 1 << 20;
 
-#[derive(Deserialize)]
-struct Versioned {
-    version: Option<Spanned<u32>>,
-}
+const ATTRIBUTES: [(&str, Attribute); 4] = [
+    ("insertion", Attribute::Insertion),
+    ("use", Attribute::Use),
+    ("traffic", Attribute::Traffic),
+    ("priority", Attribute::Priority),
+];
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -58,26 +62,24 @@ enum Cost {
     Points(Vec<(usize, f64)>),
 }
 
-/// Where in the text something is wrong, and what.
-type Fault = (Option<usize>, String);
-
 fn fault<T>(at: &Spanned<T>, cause: impl Into<String>) -> Fault {
     (Some(at.span().start), cause.into())
 }
 
-pub(super) fn read(text: &str) -> Result<Profile, Fault> {
-    let syntax = |it: toml::de::Error| (it.span().map(|span| span.start), it.message().into());
-    let version = toml::from_str::<Versioned>(text).map_err(syntax)?.version;
-    if let Some(version) = version.filter(|version| *version.get_ref() > VERSION) {
-        return Err(fault(&version, format!("only version {VERSION} is known; upgrade Ringway")));
-    }
-    let file: File = toml::from_str(text).map_err(syntax)?;
+pub(super) fn read(source: &Source) -> Result<Profile, Error> {
+    ringway_input::toml::read(source, VERSION, profile)
+}
+
+fn profile(file: File) -> Result<Profile, Fault> {
     let layers = layers(&file.layer)?;
     let slowest = layers.iter().map(|&(_, latency)| latency).max().unwrap_or_default();
     let displaces = match file.displaces.as_ref().map(|word| (word, word.get_ref().trim())) {
         None | Some((_, "lower")) => Displaces::Lower,
         Some((_, "higher")) => Displaces::Higher,
-        Some((word, _)) => return Err(fault(word, "displaces is \"lower\" or \"higher\"")),
+        Some((word, text)) => {
+            let hint = suggestion(text, ["lower", "higher"]);
+            return Err(fault(word, format!("displaces is \"lower\" or \"higher\"{hint}")));
+        }
     };
     Ok(Profile {
         layers,
@@ -108,15 +110,13 @@ fn policy(words: &[Spanned<String>]) -> Result<Vec<(Attribute, bool)>, Fault> {
     let mut policy = Vec::new();
     for word in words {
         let (sign, name) = word.get_ref().trim().split_at_checked(1).unwrap_or_default();
-        let attribute = match (sign, name.trim()) {
-            ("+" | "-", "insertion") => Attribute::Insertion,
-            ("+" | "-", "use") => Attribute::Use,
-            ("+" | "-", "traffic") => Attribute::Traffic,
-            ("+" | "-", "priority") => Attribute::Priority,
-            _ => {
-                let cause = "is not + or - and one of insertion, use, traffic and priority";
-                return Err(fault(word, format!("{:?} {cause}", word.get_ref())));
-            }
+        let known = ATTRIBUTES.iter().find(|it| it.0 == name.trim() && matches!(sign, "+" | "-"));
+        let Some(&(_, attribute)) = known else {
+            let signed =
+                ATTRIBUTES.map(|it| format!("{}{}", if sign == "-" { '-' } else { '+' }, it.0));
+            let hint = suggestion(word.get_ref(), signed.iter().map(String::as_str));
+            let cause = "is not + or - and one of insertion, use, traffic and priority";
+            return Err(fault(word, format!("{} {cause}{hint}", quoted(word.get_ref()))));
         };
         if policy.iter().any(|&(known, _)| known == attribute) {
             return Err(fault(word, format!("{name} is in the cache policy twice")));
