@@ -199,9 +199,10 @@ impl Args {
             return Ok(record.scores.clone());
         }
         let names: Vec<_> = known.iter().map(|record| record.switch.as_str()).collect();
+        let hint = ringway_input::suggestion(wanted, names.iter().copied());
         let way_out = match names.join(", ") {
             names if names.is_empty() => "run ringway probe with the same --scores first".into(),
-            names => format!("choose among {names} with --scores-of"),
+            names => format!("choose among {names} with --scores-of{hint}"),
         };
         bail!("{}: there are no scores of the {target} switch {wanted}; {way_out}", file.display())
     }

@@ -74,7 +74,7 @@ impl Table {
     }
 
     pub(crate) fn row(&mut self, cells: &[&dyn Display]) {
-        self.0.push(cells.iter().map(ToString::to_string).collect());
+        self.0.push(cells.iter().map(|cell| ringway_input::printable(&cell.to_string())).collect());
     }
 }
 

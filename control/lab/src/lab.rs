@@ -114,7 +114,7 @@ impl Lab {
     /// The switch of this name.
     pub fn switch(&self, name: &str) -> Result<&Switch> {
         let names = self.switches().iter().map(|switch| switch.name.as_str());
-        let found = self.switches().iter().find(|switch| switch.name == name);
+        let found = self.switches().iter().find(|switch| switch.name.eq_ignore_ascii_case(name));
         found.ok_or_else(|| no_such("switch", name, names))
     }
 
@@ -139,9 +139,9 @@ impl Lab {
         if namespaces.is_empty() {
             return Err(Error::NoNetwork(self.name.clone()));
         }
-        if !namespaces.names().any(|name| name == node) {
+        let Some(node) = namespaces.names().find(|name| name.eq_ignore_ascii_case(node)) else {
             return Err(no_such("host or switch", node, namespaces.names()));
-        }
+        };
         require_privileges("entering a lab", &[Capability::SysAdmin])?;
         namespaces.open(node)?.ok_or_else(|| Error::Stale(self.name.clone()))
     }

@@ -33,6 +33,7 @@ pub(super) struct Learnt<'a> {
 impl Display for Learnt<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let Self { switch, target, scores, seconds, .. } = self;
+        let switch = ringway_input::printable(switch);
         let bound = if scores.filled { "" } else { "at least " };
         writeln!(
             f,

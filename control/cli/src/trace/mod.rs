@@ -86,8 +86,8 @@ fn in_port(header: &Header) -> Option<Port> {
 fn start(topology: &Topology, name: &str, header: &Header) -> Result<Endpoint> {
     let sender = topology.hosts().iter().find(|host| host.name.eq_ignore_ascii_case(name));
     let Some(switch) = find_switch(topology, name).or(sender.map(|host| host.at.switch)) else {
-        let names = topology.switches().iter().map(|switch| switch.name.as_str());
-        bail!("there is no switch or host {name:?}{}", ringway_input::suggestion(name, names));
+        let hint = ringway_input::suggestion(name, topology.names());
+        bail!("there is no switch or host {name:?}{hint}");
     };
     let hosts = || topology.hosts().iter().filter(|host| host.at.switch == switch);
     let name = &topology.switch(switch).name;
