@@ -85,7 +85,8 @@ fn lines(source: &Source) -> impl Iterator<Item = (usize, &str)> {
         let quoted = text.strip_prefix('"').and_then(|text| text.strip_suffix('"'));
         (number, quoted.map_or(text, str::trim))
     });
-    bare.filter(|(_, text)| !text.is_empty() && !dump::is_header(text) && !dump::is_command(text))
+    let below_command = bare.skip_while(|(_, text)| dump::is_command(text));
+    below_command.filter(|(_, text)| !text.is_empty() && !dump::is_header(text))
 }
 
 fn without_replaced(mut rules: Vec<(usize, Rule)>) -> Vec<(usize, Rule)> {
