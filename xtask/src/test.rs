@@ -1,6 +1,7 @@
 //! The linters and the tests.
 
 use std::path::Path;
+use std::process::Command;
 
 use anyhow::Result;
 
@@ -60,11 +61,21 @@ fn lint(python: &Path) -> Result<()> {
     let strictly = ["--", "--deny", "warnings"];
     execute(cargo().args(["clippy", "--locked", "--workspace", "--all-targets"]).args(strictly))?;
     // Checked as if for this machine, so that linting needs no BPF toolchain.
-    let mut programs = cargo();
-    programs.args(["clippy", "--locked", "--manifest-path", bpf::MANIFEST, "--target-dir"]);
-    execute(programs.arg(shell::target_directory().join("bpf")).args(strictly))?;
+    execute(clippy_apart(bpf::MANIFEST, "bpf").args(strictly))?;
+    // Nothing is linked, so libFuzzer need not be compiled.
+    let as_fuzzed =
+        [("RUSTFLAGS", "--cfg fuzzing"), ("CUSTOM_LIBFUZZER_PATH", "unused/libFuzzer.a")];
+    execute(clippy_apart(fuzz::MANIFEST, "fuzz").envs(as_fuzzed).args(strictly))?;
 
     execute(command(python.join("bin/ruff")).arg("check"))?;
     execute(command(python.join("bin/ruff")).args(["format", "--check"]))?;
     execute(&mut command(python.join("bin/mypy")))
+}
+
+/// Clippy for a package outside the workspace, with a folder of its own in `target`.
+fn clippy_apart(manifest: &str, folder: &str) -> Command {
+    let mut clippy = cargo();
+    clippy.args(["clippy", "--locked", "--manifest-path", manifest, "--target-dir"]);
+    clippy.arg(shell::target_directory().join(folder));
+    clippy
 }
