@@ -2,6 +2,8 @@
 
 use std::os::unix::fs::PermissionsExt;
 
+use ringway_testkit::metrics::request;
+
 use crate::site::{ONE_SWITCH, Site};
 
 const AGENT: &str = "127.0.0.1:9559";
@@ -35,7 +37,10 @@ fn only_a_client_of_the_fabrics_ca_reads_or_changes_anything() {
         format!("flows dump {AGENT}"),
         format!("qos list {AGENT}"),
         format!("apply policy --controller {CONTROLLER}"),
+        format!("monitor --duration 0 --controller {CONTROLLER}"),
     ];
+    let in_the_clear = || request("127.0.0.1:9549", "GET /fabric.json", "localhost");
+    assert!(!site.namespace().run(in_the_clear).unwrap().is_ok_and(|it| it.contains("s1")));
     for call in &calls {
         for tls in ["", "--tls other/operator", "--tls other/controller", "--tls pki/s1"] {
             let complaint = site.run(&format!("{call} {tls}")).expect_err(call);

@@ -28,7 +28,10 @@ pub enum Error {
     #[error("the topology has no link between {0} and {1}; name two neighbours")]
     NoLink(String, String),
     /// A client got no answer from this address.
-    #[error("no controller answers at {0}; check that one is running, and what its --listen is")]
+    #[error(
+        "no controller answers at {0}; check that one is running, and what its --listen is. If it \
+         has --tls, give a certificate of the same CA"
+    )]
     Unreachable(String),
     /// The controller at this address has ended a stream, or the way to it is gone.
     #[error("the controller at {0} has gone, or leads no more")]

@@ -68,7 +68,7 @@ impl Office {
         let behind = |leader: &str| {
             self.page.iter().for_each(|page| page.stand_by(Some(leader)));
             tracing::info!("standing by, while {leader} leads");
-            first.call_once(|| drop(output::print("standby\n")));
+            first.call_once(|| self.announce("standby"));
         };
         let tell = async {
             if let Some(listener) = metrics {
@@ -99,17 +99,23 @@ impl Office {
             ),
         }
         controller.ready().await.context(self.file.clone())?;
-        // The fabric needs its controller whether or not anybody reads this.
-        let _ = output::print("ready\n");
+        self.announce("ready");
         Ok(controller.run().await)
+    }
+
+    fn announce(&self, state: &str) {
+        if let Some(url) = self.page.as_ref().map(WebPage::url) {
+            tracing::info!(url, "the fabric's page is at {url}");
+        }
+        // The fabric needs its controller whether or not anybody reads this.
+        let _ = output::print(format_args!("{state}\n"));
     }
 }
 
 /// Starts serving the web page, for as long as the process runs.
 pub(super) fn open_page(topology: &Topology, listener: &TcpListener) -> Result<WebPage> {
     let page = WebPage::new(topology.clone(), listener.local_addr()?);
-    let (url, serving) = (page.url(), page.clone().serve(share(listener)?));
-    tracing::info!(url, "the fabric's page is at {url}");
+    let serving = page.clone().serve(share(listener)?);
     tokio::spawn(async {
         serving.await.unwrap_or_else(|error| tracing::warn!("the page is served no more: {error}"));
     });
