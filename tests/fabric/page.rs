@@ -27,7 +27,9 @@ fn cell(row: usize, column: usize) -> String {
 
 #[test]
 fn it_shows_loops_load_held_and_dropped_packets_and_failures() {
-    let Some(fabric) = Fabric::up(topology("ring:4"), LASTING) else { return };
+    // A rule for early release would expire between two counts.
+    let flags = [LASTING, &["--early-release=never"]].concat();
+    let Some(fabric) = Fabric::up(topology("ring:4"), &flags) else { return };
     let Some(mut browser) = watch(&fabric) else { return };
     assert_eq!(browser.texts("#names text"), ["s1", "s2", "s3", "s4"]);
     let status = fabric.status();
@@ -46,7 +48,7 @@ fn it_shows_loops_load_held_and_dropped_packets_and_failures() {
     browser.until(&cell(1, 6), |median| median[0].ends_with('s'));
 
     eventually("a busy link", || {
-        pair.exchange(&Load::bursts(0..10), MOMENT);
+        arrives_once(&pair, &Load::bursts(0..10));
         browser.texts(".link.busy").iter().any(|it| it.starts_with("s1-") && it.contains(" to s2-"))
     });
     fabric.flows("add s2 -", "udp actions=drop");

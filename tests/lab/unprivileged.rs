@@ -5,6 +5,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
 use std::process::Command;
 
+use ringway_testkit::metrics::request;
 use ringway_testkit::process::{refused, succeeded};
 use serde_json::{Value, json};
 
@@ -73,6 +74,11 @@ fn any_user_can_plan_simulate_and_change_a_lab_of_models() {
     assert!(way().contains("\"s2\""), "{}", way());
     user.json("apply update/new");
     assert!(way().contains("\"s3\"") && !way().contains("\"s2\""), "{}", way());
+    let page = up["controller"]["page"].as_str().unwrap();
+    let address = page.trim_start_matches("http://").trim_end_matches('/');
+    let state = user.machine.netns.run(|| request(address, "GET /state.json", address));
+    assert!(state.unwrap().unwrap().contains(r#""finished""#));
+    assert_eq!(succeeded(user.ringway("monitor --duration 0.1").output().unwrap()), "");
     user.refused("lab exec h1 -- true", &["only model switches", "sudo"]);
     user.refused("lab up ring:3 --name b", &["root privileges", "--target model"]);
     user.refused(

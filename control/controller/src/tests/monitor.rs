@@ -1,4 +1,4 @@
-//! What a watcher is told when it cannot keep up, or a miss never gets its answer.
+//! What watching costs, and what a watcher is told when it cannot keep up.
 
 use std::sync::Arc;
 
@@ -47,4 +47,16 @@ async fn a_slow_watcher_holds_nothing_up_and_is_told_what_it_skipped() {
     assert_eq!([last.waited, last.outcome], ["controller", "disconnected"]);
     drop(keeper);
     assert_eq!(next(&mut events).await, None);
+}
+
+#[tokio::test]
+async fn only_the_switches_that_somebody_watches_for_drops_are_read() {
+    let (news, _keeper) = mpsc::unbounded_channel();
+    let shared = Arc::new(Shared::new(super::small(), &Options::default(), news));
+    let _misses = open(&shared, &Filter { no_drops: true, ..Filter::default() }).await.unwrap();
+    let filter = Filter { switches: vec!["s2".into()], ..Filter::default() };
+    let told = next(&mut open(&shared, &filter).await.unwrap()).await;
+    assert!(matches!(&told, Some(Kind::Unreachable(it)) if it.switch == "s2"), "{told:?}");
+    let was_read = shared.topology.switch_ids().map(|id| shared.agents.latest(id).is_some());
+    assert_eq!(Vec::from_iter(was_read), [false, true, false]);
 }
