@@ -102,7 +102,7 @@ fn cargo_installs_from_git() {
     if can_run(&["ping", "unshare"]) {
         let root = tempfile::tempdir().unwrap();
         let source = format!("file://{}", Path::new(CHECKOUT).canonicalize().unwrap().display());
-        let mut install = Command::new(env!("CARGO"));
+        let mut install = Command::new("cargo");
         install.args(["install", "--locked", "--git", &source, "ringway", "--root"]);
         output(install.arg(root.path()).current_dir(&root).env_remove("CARGO_TARGET_DIR"));
         brings_up_a_lab(&root.path().join("bin"));
