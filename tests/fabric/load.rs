@@ -12,6 +12,10 @@ use crate::harness::{
     topology,
 };
 
+/// Once a held packet is dropped, the rest of its flow may wait for two hold times. That must be well
+/// within a test's patience.
+const HOLD: &str = "--hold=12000";
+
 /// Hosts 0 to 2 on s1 and host 3 on s2, with a link of 100 Mbit/s.
 fn two_switches() -> Topology {
     parse_topology(&json!({
@@ -57,7 +61,7 @@ fn in_every_mode_and_at_every_load_each_datagram_arrives_or_is_counted() {
     let Some(fabric) = Fabric::up(topology("ring:4"), LASTING) else { return };
     let (pair, mut first) = (fabric.pair(0, 2), 0);
     let modes = ["--miss=loop", "--miss=proxy", "--miss=controller", "--miss=drop"];
-    let modes = modes.map(|mode| format!("{mode} --answer-delay=300"));
+    let modes = modes.map(|mode| format!("{mode} --answer-delay=300 {HOLD}"));
     under_each(&fabric, &modes.each_ref().map(String::as_str), |_| {
         for (flows, each) in [(10, 1), (2000, 1), (500, 64)] {
             account_for(&fabric, &pair, &full_frames(first..first + flows, each), || ());
@@ -71,7 +75,8 @@ fn a_flood_keeps_to_the_loops_share_of_a_link_and_starves_no_other_host() {
     let Some(fabric) = Fabric::up(two_switches(), LASTING) else { return };
     // Both end on the switch where they start, so only waiting packets cross the link.
     let (flood, quiet, link) = (fabric.pair(0, 2), fabric.pair(1, 2), fabric.port("s1", "s2"));
-    under_each(&fabric, &["--answer-delay=2000"], |_| {
+    // Long enough for even a slow sender to overfill the proxy.
+    under_each(&fabric, &[&format!("--answer-delay=6000 {HOLD}")], |_| {
         let (began, before) = (Instant::now(), link.tx_bytes().unwrap());
         let moved = account_for(&fabric, &flood, &full_frames(0..4000, 10), || {
             arrives_once(&quiet, &Load::bursts(0..50));
