@@ -27,6 +27,7 @@ const PACKAGES: &[&str] = &[
     "mininet",
     "net-tools",
     "openvswitch-switch",
+    "procps",
     "python3-venv",
 ];
 

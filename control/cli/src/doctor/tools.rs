@@ -19,13 +19,14 @@ fn bmv2() -> Check {
 }
 
 fn mininet() -> Check {
-    // The switch classes run the last two.
-    let all = version("mn").and_then(|mn| version("ethtool").and(version("setpriv")).and(Ok(mn)));
-    match all {
+    // The switch classes run these, and Debian's Mininet does not bring them all.
+    let others =
+        || ["ethtool", "setpriv", "sysctl"].into_iter().try_for_each(|it| version(it).map(drop));
+    match version("mn").and_then(|mn| others().map(|()| mn)) {
         Ok(version) => Check::ok("mininet", format_args!("Mininet {version}")),
         Err(lack) => {
             let found = format!("{lack}; only the Mininet classes need it");
-            Check::problem("mininet", found, "sudo apt install mininet ethtool util-linux")
+            Check::problem("mininet", found, "sudo apt install mininet ethtool procps util-linux")
         }
     }
 }
