@@ -15,10 +15,10 @@ use crate::Shared;
 
 /// The period grows with the fabric, so that watching takes a bounded part of the controller's time.
 const SHORTEST_PERIOD: Duration = Duration::from_millis(500);
-const PERIOD_PER_SWITCH: Duration = Duration::from_millis(5);
+const PERIOD_PER_SWITCH: Duration = Duration::from_millis(20);
 
 /// The time from one switch's reading to the next's. A miss would wait behind a burst of them.
-const SPACING: Duration = Duration::from_millis(2);
+const SPACING: Duration = Duration::from_millis(10);
 
 /// An agent that takes longer than this to answer counts as unreachable.
 const PATIENCE: Duration = Duration::from_secs(5);
