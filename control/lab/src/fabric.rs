@@ -58,8 +58,8 @@ impl Fabric {
     pub(crate) fn start_agents(&mut self, starter: &mut Starter) -> Result<()> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         for id in self.topology.switch_ids() {
-            self.settle(starter, STARTING_PER_CORE * cores - 1)?;
-            starter.report(id.index() - self.children.pending()?);
+            let pending = self.settle(starter, STARTING_PER_CORE * cores - 1)?;
+            starter.report(id.index() - pending);
             self.start_agent(id)?;
         }
         self.settle(starter, 0)?;
@@ -128,13 +128,16 @@ impl Fabric {
         Ok(())
     }
 
-    /// Waits until at most `allowed` children are still on their way.
-    fn settle(&mut self, starter: &mut Starter, allowed: usize) -> Result<()> {
+    /// Waits until at most `allowed` children are still on their way, and says how many are.
+    fn settle(&mut self, starter: &mut Starter, allowed: usize) -> Result<usize> {
         starter.go_on(Duration::ZERO)?;
-        while self.children.pending()? > allowed {
+        loop {
+            let pending = self.children.pending()?;
+            if pending <= allowed {
+                return Ok(pending);
+            }
             starter.go_on(TICK)?;
         }
-        Ok(())
     }
 
     /// Returns when the lab is to go down. A process that ends meanwhile is noted, and no more:
