@@ -17,7 +17,8 @@ use crate::{output, process, values};
 /// Stream misses and drops, with their reasons
 ///
 /// A miss is printed once it has ended, with where its packets waited. Drops are read from the
-/// switches' counters about twice a second. A slow reader is told how many misses it was not shown.
+/// switches' counters about twice a second, and less often beyond 25 switches. A slow reader is told
+/// how many misses it was not shown.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
